@@ -1,0 +1,1 @@
+"""Modelica in and out."""

@@ -1,0 +1,1 @@
+"""The bundled plants, each NAME.py beside its mirror NAME.mo."""
