@@ -1,0 +1,18 @@
+"""Estimation, control, diagnosis and reconciliation, generated from a model."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .study import Study
+
+__all__ = ["Study"]
+
+_HOMES = {"Study": ".study"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `plantc --help` loads no numerical library.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)

@@ -1,0 +1,1 @@
+"""From CasADi expressions to cached, compiled C."""

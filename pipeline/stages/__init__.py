@@ -1,0 +1,1 @@
+"""The commands. Each parses arguments, calls the library and writes files."""

@@ -1,0 +1,39 @@
+"""The tables of a study file. Each method defines the keys of its own table."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from ...models import Unknown
+from ...models.settings import Number, Settings
+from ...models.unknowns import Prior
+from ..data.settings import Column, DataSettings
+from ..estimation.settings import EstimatorSettings, Sensor
+from ..simulation.settings import IntegratorSettings
+
+
+class InputSource(Column):
+    """A column of the log, or a constant `value`."""
+
+    value: Number | None = None
+
+
+class LoggedSensor(Sensor, Column):
+    """A sensor, and where its readings are."""
+
+
+def _input_source(entry: Any) -> Any:
+    if isinstance(entry, dict | InputSource):
+        return entry
+    return {"column": entry} if isinstance(entry, str) else {"value": entry}
+
+
+class Tables(Settings):
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    data: DataSettings = Field(default_factory=DataSettings)
+    inputs: dict[str, Annotated[InputSource, BeforeValidator(_input_source)]] = Field(default_factory=dict)
+    sensors: dict[str, LoggedSensor] = Field(default_factory=dict)
+    states: dict[str, Prior] = Field(default_factory=dict)
+    unknowns: dict[str, Unknown] = Field(default_factory=dict)
+    estimator: EstimatorSettings = Field(default_factory=EstimatorSettings)
+    integrator: IntegratorSettings = Field(default_factory=IntegratorSettings)

@@ -1,0 +1,128 @@
+"""A model, joined to its data and settings."""
+
+import os
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...models import InputError, Model, load
+from ...models.errors import located, suggest
+from ...models.unknowns import with_priors
+from ...models.variable import Role
+from ..data.log import Log
+from .file import read_study
+from .schema import Tables
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Study:
+    """A study, from a file or from keywords with the file's own names.
+
+    >>> study = Study("circuit", sensors={"LOAD": {"sd": 0.002}}, unknowns={"phi_f": {"drift": 1.0}})
+
+    `model` is the model as loaded, `plant` the same with the study's values, and `tables` the settings.
+    """
+
+    def __init__(self, model: Model | str | PathLike[str], **tables: Any) -> None:
+        self._set_up(model, tables, None)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], data: str | PathLike[str] | None = None) -> "Study":
+        """Read a study file. `data` is a log to use in place of the one that it names."""
+        path = Path(path)
+        keys = read_study(path)
+        model = keys.pop("model", None)
+        if not isinstance(model, str):
+            raise InputError(f'{path}: a study starts with its model, as in model = "Tank.mo".')
+        study = cls.__new__(cls)
+        study._set_up(model, keys, path)
+        return study._with_log(data)
+
+    @classmethod
+    def open(cls, source: str, data: str | PathLike[str] | None = None) -> "Study":
+        """A study file, or the study of a bare model."""
+        return cls.load(source, data) if source.lower().endswith(".toml") else cls(source)._with_log(data)
+
+    def replace(self, **tables: Any) -> "Study":
+        """A copy with these keys changed. Tables are merged, and None removes a key."""
+        study = Study.__new__(Study)
+        study._set_up(self.model, _merged(self.tables.given(), tables), self.path)
+        study.model_source = self.model_source
+        return study
+
+    @property
+    def folder(self) -> Path:
+        """Where the study's paths start from."""
+        return self.path.parent if self.path else Path()
+
+    @property
+    def has_log(self) -> bool:
+        return self.tables.data.file is not None
+
+    def log(self, table: "pd.DataFrame | None" = None) -> Log:
+        """The study's log, or the same columns of `table`."""
+        from ..data import read_log
+
+        tables = self.tables
+        inputs = {name: source for name, source in tables.inputs.items() if source.value is None}
+        with located(self.path):
+            return read_log(tables.data, inputs, tables.sensors, self.plant.time_unit, self.folder, table)
+
+    def _with_log(self, data: str | PathLike[str] | None) -> "Study":
+        return self if data is None else self.replace(data={"file": os.path.abspath(data)})
+
+    def _set_up(self, model: Model | str | PathLike[str], keys: Mapping[str, Any], path: Path | None) -> None:
+        self.path = path
+        self.model_source = None if isinstance(model, Model) else os.fspath(model)
+        with located(path):
+            self.tables = Tables(**keys)
+            self.model = model if isinstance(model, Model) else load(model, self.folder)
+            self._check_names()
+            tables = self.tables
+            constants = {name: s.value for name, s in tables.inputs.items() if s.value is not None}
+            valued = self.model.with_values(tables.parameters | constants)
+            states = {name: prior for name, prior in tables.states.items() if name in valued}
+            self.plant = with_priors(valued, states | tables.unknowns)
+
+    def _check_names(self) -> None:
+        tables = self.tables
+        rates = {f"{name}_rate" for name, unknown in tables.unknowns.items() if unknown.kind == "ramp"}
+        roles: dict[str, tuple[Role, ...]] = {
+            "parameters": ("parameter",),
+            "inputs": ("input",),
+            "states": ("state",),
+            "unknowns": ("parameter", "input"),
+            "sensors": (),
+        }
+        for table, allowed in roles.items():
+            for name in getattr(tables, table):
+                if table == "states" and name in rates:
+                    continue
+                with located(f"[{table}] {name}"):
+                    role = self.model[name].role
+                    if allowed and role not in allowed:
+                        raise InputError(
+                            f"its role in model {self.model.name} is {role}, not {' or '.join(allowed)}."
+                            + suggest(name, self.model.names(*allowed))
+                        )
+        for name in tables.unknowns:
+            if name in tables.inputs and tables.inputs[name].value is None:
+                raise InputError(
+                    f"[unknowns] {name}: [inputs] also reads it from the log. Remove one of the two, "
+                    "or list its column under [sensors]."
+                )
+
+
+def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(old)
+    for key, value in new.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
+            merged[key] = _merged(merged[key], value)
+        else:
+            merged[key] = value
+    return merged
