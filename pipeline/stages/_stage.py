@@ -36,7 +36,7 @@ class Outcome:
     files: Mapping[str, Content] = field(default_factory=dict)
 
 
-def stage(work: Callable[..., Outcome]) -> Callable[..., None]:
+def stage(work: Callable[..., Outcome], folder: Path | None = None) -> Callable[..., None]:
     """Make a command of a function that returns an Outcome. It gets `out` if it has that parameter."""
     parameters = dict(inspect.signature(work).parameters)
     wants_out = parameters.pop("out", None) is not None
@@ -57,7 +57,7 @@ def stage(work: Callable[..., Outcome]) -> Callable[..., None]:
     options: dict[str, tuple[Any, Any]] = {
         "out": (
             Annotated[Path, typer.Option(help="The folder to write to.")],
-            Path("plantc-out", work.__name__),
+            folder or Path("plantc-out", work.__name__),
         ),
         "json": (Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")], False),
     }
