@@ -13,7 +13,8 @@ class Log:
 
     `time` rises, in the model's time unit; dates count from the first row. `stamps` are the same times
     in the log's own kind, numbers or dates, for output tables. Inputs have no gaps. NaN is no reading.
-    `notes` tell the user what was mended or left out on the way.
+    `notes` tell the user what was mended or left out on the way. `origin` is the date of time 0, or None
+    where times are numbers: pass it to `read_log` to put a later table on the same clock.
     """
 
     time: Array
@@ -21,6 +22,7 @@ class Log:
     inputs: Mapping[str, Array]
     readings: Mapping[str, Array]
     notes: Sequence[str] = ()
+    origin: Any = None
 
     def __len__(self) -> int:
         return len(self.time)
