@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .study import Study
+    from .study.campaign import campaign
 
-__all__ = ["Study"]
+__all__ = ["Study", "campaign"]
 
-_HOMES = {"Study": ".study"}
+_HOMES = {"Study": ".study", "campaign": ".study.campaign"}
 
 
 def __getattr__(name: str) -> Any:

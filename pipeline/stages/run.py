@@ -12,8 +12,13 @@ from ._stage import Outcome, stage
 
 @partial(stage, folder=Path("results"))
 def run(
+    out: Path,
     names: Annotated[list[str] | None, typer.Argument(help="Case studies; all if none is named.")] = None,
     full: Annotated[bool, typer.Option("--full", help="Use the full number of Monte Carlo runs.")] = False,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address, for those runs.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes; by default, one a core.")
+    ] = None,
 ) -> Outcome:
     """Run the papers' case studies, and put our figures beside theirs."""
     from dataclasses import asdict
@@ -21,7 +26,7 @@ def run(
     from ..case_studies import NAMES, run_cases
     from ..case_studies.pages import case_report, overview_markdown, overview_report
 
-    results = run_cases(names or NAMES, full)
+    results = run_cases(names or NAMES, full, workers, scheduler, out / ".runs")
     files: dict[str, Content] = {}
     summary = {}
     for name, result in results.items():

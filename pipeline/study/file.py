@@ -3,12 +3,18 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ...models.errors import InputError
+from ...models.errors import InputError, located
+from ..data.settings import Column
 
 MOST_BYTES = 20_000_000
+MOST_DEPTH = 32
+
+# The tables whose keys are a model's names.
+_NAMED = ("parameters", "inputs", "sensors", "states", "unknowns", "control.manipulate", "control.track")
 
 
 def read_study(path: Path) -> dict[str, Any]:
@@ -19,11 +25,66 @@ def read_study(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: a study file holds at most {MOST_BYTES // 10**6} MB. Is this the log?")
     text = _decode(path.read_bytes())
     try:
-        return tomllib.loads(text)
+        with located(path):
+            return with_dotted_names(tomllib.loads(text))
     except RecursionError:
         raise InputError(f"{path}: the tables are nested too deeply for a study.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: this is not valid TOML: {error}.{_hint(text, str(error))}") from None
+
+
+def with_dotted_names(keys: Mapping[str, Any], place: str = "") -> dict[str, Any]:
+    """Make the name "tank1.h" of `tank1.h = ...`, which TOML reads as a table `tank1` that holds `h`."""
+    joined = dict(keys)
+    for key, table in keys.items():
+        if not isinstance(table, Mapping):
+            continue
+        if place + key in _NAMED:
+            joined[key] = _names(place + key, table, "")
+        elif key == "control" and not place:
+            joined[key] = with_dotted_names(table, "control.")
+    return joined
+
+
+def _names(title: str, table: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    if prefix.count(".") > MOST_DEPTH:
+        raise InputError(f"[{title}] {prefix[:40]}...: a name has at most {MOST_DEPTH} parts.")
+    entries: dict[str, Any] = {}
+    for key, value in table.items():
+        name = prefix + key
+        found = _names(title, value, f"{name}.") if _holds_names(title, value) else {name: value}
+        for twice in found.keys() & entries.keys():
+            raise InputError(f"[{title}] {twice}: this name is given twice. Remove one.")
+        entries |= found
+    return entries
+
+
+def _holds_names(title: str, value: Any) -> bool:
+    """Is this a part of the model, and not one variable's settings?"""
+    if not isinstance(value, Mapping) or not value:
+        return False
+    if title == "parameters":
+        return True
+    if title == "inputs":  # an input may be a bare column or number
+        return not any(
+            key in ("value", *Column.model_fields) and not isinstance(item, Mapping)
+            for key, item in value.items()
+        )
+    return all(isinstance(item, Mapping) for item in value.values())
+
+
+def with_moved_logs(keys: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, Any]:
+    """A study's keys, as `Tables.given()` has them, with `move` applied to the path of every data file."""
+
+    def moved(table: Mapping[str, Any]) -> dict[str, Any]:
+        return {**table, "file": move(table["file"])} if table.get("file") else dict(table)
+
+    changed = dict(keys)
+    if "data" in keys:
+        changed["data"] = moved(keys["data"])
+        if "more" in keys["data"]:
+            changed["data"]["more"] = [moved(source) for source in keys["data"]["more"]]
+    return changed
 
 
 def _decode(content: bytes) -> str:
