@@ -1,1 +1,5 @@
 """Discretisation and simulation."""
+
+from .simulator import Simulator
+
+__all__ = ["Simulator"]

@@ -1,0 +1,113 @@
+"""A model's equations made safe to integrate and differentiate."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from ...models import System
+from ...models.system import Array, column
+from ..native.graph import UnsupportedOperation, replay
+
+# Added under roots. It changes no value that matters, and keeps two derivatives finite at zero.
+_TINY = 1e-100
+
+
+class Equations:
+    """der(x) = rates, 0 = residuals and the `observed` variables, in w = [x; z], u, p and t.
+
+    States are held to their bounds before use, and roots have finite slopes at zero. `p` is always
+    `parameters`, since whole-number exponents among them are already multiplied out.
+    """
+
+    def __init__(self, system: System, observed: Sequence[str] = (), scale: Array | None = None) -> None:
+        self.system = system
+        self.observed_names = tuple(observed)
+        self.states, self.algebraics = len(system.states), len(system.algebraics)
+        self.parameters = system.starts(system.parameters)
+        self.low, self.high = system.bounds(system.states)
+        self.scale = np.concatenate(
+            [system.scales(system.states) if scale is None else scale, system.scales(system.algebraics)]
+        )
+        self.w, self.u, self.p, self.t = ca.vertcat(system.x, system.z), system.u, system.p, system.t
+        plain = _softened(system, [system.rates, system.residuals, system.expressions(observed)])
+        self._unbounded = ca.Function("unbounded", self.arguments, plain)
+        held = column([_held(system.x[k], self.low[k], self.high[k]) for k in range(self.states)])
+        self.rates, self.residuals, self.observed = ca.substitute(plain, [system.x], [held])
+
+    @property
+    def arguments(self) -> list[ca.SX]:
+        return [self.w, self.u, self.p, self.t]
+
+    @cached_property
+    def start(self) -> Array:
+        """w at the start, with z only a guess."""
+        return self.system.starts([*self.system.states, *self.system.algebraics])
+
+    @cached_property
+    def dynamics(self) -> ca.SX:
+        return ca.densify(ca.vertcat(self.rates, self.residuals))
+
+    @cached_property
+    def dynamics_jacobian(self) -> ca.SX:
+        return ca.jacobian(self.dynamics, self.w)
+
+    @cached_property
+    def observed_jacobian(self) -> ca.SX:
+        return ca.jacobian(self.observed, self.w)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        rates, residuals, _ = self._unbounded(*self.arguments)
+        return not ca.depends_on(ca.jacobian(ca.vertcat(rates, residuals), self.w), self.w)
+
+    def function(self, bounded: bool = True) -> ca.Function:
+        """(w, u, t) -> (rates, residuals, observed), with the parameters' values filled in.
+
+        An optimiser that keeps to the bounds itself can do without `bounded`, and its kinks.
+        """
+        outputs = [self.rates, self.residuals, self.observed]
+        if not bounded:
+            outputs = self._unbounded.call(self.arguments)
+        filled = ca.substitute(outputs, [self.p], [ca.SX(ca.DM(self.parameters).reshape((-1, 1)))])
+        return ca.Function(
+            "equations",
+            [self.w, self.u, self.t],
+            [ca.densify(output) for output in filled],
+            ["w", "u", "t"],
+            ["rates", "residuals", "observed"],
+        )
+
+
+def _held(state: ca.SX, low: float, high: float) -> ca.SX:
+    """Not fmin and fmax, whose slope on the bound itself is a half."""
+    held = ca.if_else(state < low, low, state) if np.isfinite(low) else state
+    return ca.if_else(state > high, high, held) if np.isfinite(high) else held
+
+
+def _softened(system: System, expressions: list[ca.SX]) -> list[ca.SX]:
+    leaves = [ca.vertsplit(argument) if argument.numel() else [] for argument in system.arguments]
+    parameters = set(system.parameters)
+
+    def operation(code: int, operands: list[ca.SX]) -> ca.SX:
+        if code == ca.OP_SQRT:
+            return ca.sqrt(operands[0] + _TINY)
+        if code in (ca.OP_POW, ca.OP_CONSTPOW):
+            base, exponent = operands
+            if exponent.is_symbolic() and exponent.name() in parameters:
+                value = system.start[exponent.name()]
+                exponent = ca.SX(value) if value.is_integer() else exponent
+            if exponent.is_constant() and (float(exponent).is_integer() or float(exponent) < 0):
+                return base**exponent
+            return (base + _TINY) ** exponent
+        return ca.SX.unary(code, *operands) if len(operands) == 1 else ca.SX.binary(code, *operands)
+
+    dense = [ca.densify(expression) for expression in expressions]
+    try:
+        return [
+            column(entries)
+            for entries in replay(system.arguments, dense, lambda k, i: leaves[k][i], ca.SX, operation)
+        ]
+    except UnsupportedOperation:
+        return dense
