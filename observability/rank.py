@@ -1,0 +1,206 @@
+"""The nonlinear local rank test."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from ..models import InputError, Model
+from ..models.errors import suggest
+from .expansion import Expansion, Point
+from .points import Points
+from .problem import Problem, Unknowns, names_in, pose
+from .series import ONE
+from .span import Span, TooFewDigits
+from .tape import Undecided, intended, record
+
+MOST_STATES = 200
+MOST_WORK = 40_000_000  # multiplications of 100 digits, at an effort of 1
+_EXTRA_DIGITS = 19
+
+
+@dataclass(frozen=True)
+class Group:
+    """Variables that can change together, in `directions` independent ways, unseen by the sensors."""
+
+    names: tuple[str, ...]
+    directions: int
+
+
+@dataclass(frozen=True)
+class Rank:
+    """The rank of the observability matrix of `variables`, which are the states and unknowns.
+
+    `switches` says that the equations have branches, and that this holds on those of the start values.
+    """
+
+    variables: tuple[str, ...]
+    rank: int
+    groups: tuple[Group, ...]
+    switches: bool = False
+
+    @property
+    def observable(self) -> bool:
+        return self.rank == len(self.variables)
+
+    @property
+    def unobservable(self) -> tuple[str, ...]:
+        hidden = {name for group in self.groups for name in group.names}
+        return tuple(name for name in self.variables if name in hidden)
+
+    @property
+    def verdicts(self) -> Mapping[str, bool]:
+        """Whether each state and unknown is observable."""
+        return dict.fromkeys(self.variables, True) | dict.fromkeys(self.unobservable, False)
+
+
+def rank_test(
+    model: Model,
+    sensors: Iterable[str] | None = None,
+    unknowns: Unknowns = (),
+    *,
+    held: Iterable[str] = (),
+    effort: float = 1.0,
+) -> Rank:
+    """Which states and unknowns the readings determine locally, from a generic start.
+
+    Inputs move freely, except those in `held`. Raises Undecided, with the reason, for a model past the
+    limits, which `effort` multiplies.
+    """
+    held = names_in(held, "held")
+    problem = pose(model, sensors, unknowns)
+    for name in held:
+        if name not in problem.system.inputs:
+            raise InputError(f"held: {name} is not a known input.{suggest(name, problem.system.inputs)}")
+    return Ranker(problem, held=held, budget=Budget(effort)).rank()
+
+
+class Budget:
+    """Work is counted, not timed, so that a verdict does not depend on the machine."""
+
+    def __init__(self, effort: float) -> None:
+        if not effort >= 0:
+            raise InputError(f"The effort must be 0 or more, not {effort}.")
+        self.effort = effort
+        self.spent = 0.0
+
+    @property
+    def left(self) -> float:
+        return self.effort * MOST_WORK - self.spent
+
+    def spend(self, multiplications: float, digits: int) -> None:
+        self.spent += multiplications * (0.6 + 0.4 * (digits / 100) ** 2)
+        if self.left < 0:
+            raise Undecided(f"it would take over {self.effort * MOST_WORK:,.0f} long multiplications")
+
+
+class Ranker:
+    """Rank tests of one problem at one random point, for any of its sensors and of `candidates`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        candidates: Iterable[str] = (),
+        held: Collection[str] = (),
+    ) -> None:
+        system = problem.system
+        most = int(min(MOST_STATES * budget.effort**0.25, 1e9))
+        for count, what in (
+            (len(system.states), "states and unknowns"),
+            (len(system.algebraics), "algebraics"),
+        ):
+            if count > most:
+                raise Undecided(f"the model has {count:,} {what}, and the limit is {most:,}")
+        self.problem, self.budget = problem, budget
+        readable = list(dict.fromkeys([*problem.sensors, *candidates]))
+        self._tape = record(system, readable, int(min(max(budget.left, 0) / 200, 1e9)))
+        self._points = Points(self._tape, problem.sensors, held)
+        self._scales = [Decimal(scale) for scale in system.scales(system.states)]
+        constants = [*self._tape.constants, *(system.start[name] for name in (*system.parameters, *held))]
+        constants = [value for value in constants if value and math.isfinite(value)]
+        self._has_rounded = any(intended(value) is None for value in constants)
+        # Terms of very different sizes must survive being added.
+        sizes = [math.log10(abs(value)) for value in (1.0, *constants, *map(float, self._scales))]
+        self._digits = 70 + 2 * round(min(max(sizes) - min(sizes), 150))
+        self._move_to(self._points.near(0))
+
+    def rank(self, sensors: Sequence[str] | None = None) -> Rank:
+        span = self.span(self.problem.sensors if sensors is None else sensors)
+        names = self.problem.system.states
+        groups = tuple(Group(tuple(names[k] for k in members), count) for members, count in span.groups())
+        return Rank(names, span.rank, groups, self._points.switches)
+
+    def span(self, sensors: Sequence[str], added: Sequence[str] = ()) -> Span:
+        """What `sensors` and then `added` reveal. Calls that start alike share their work."""
+        while True:
+            try:
+                key = tuple(sensors)
+                if key not in self._spans:
+                    self._spans[key] = self._grown(self._spans[()], key)
+                for sensor in added:
+                    before, key = self._spans[key], (*key, sensor)
+                    if key not in self._spans:
+                        self._spans[key] = self._grown(before, [sensor])
+                return self._spans[key]
+            except TooFewDigits:
+                self._digits *= 2
+                self._move_to(self._point)
+
+    def values_to_fix(self, names: Iterable[str]) -> tuple[str, ...]:
+        """The fewest of these variables whose start values, if known, would complete the rank, if any do."""
+        span, chosen = self.span(self.problem.sensors), []
+        for name in names:
+            unit = {self.problem.system.states.index(name): ONE}
+            try:
+                grown = span.plus([unit] * len(self._lanes))
+            except TooFewDigits:
+                continue
+            chosen += [name] * (grown is not span)
+            span = grown
+        return tuple(chosen) if span.is_full else ()
+
+    def hidden_on_every_branch(self, tries: int = 8) -> tuple[str, ...]:
+        """The unobservable variables, less those that a point on other branches of the equations reveals."""
+        hidden, home = self.rank().unobservable, self._point
+        try:
+            for seed in range(tries if self._points.switches else 0):
+                if hidden:
+                    self._move_to(self._points.far(seed))
+                    verdicts = self.rank().verdicts
+                    hidden = tuple(name for name in hidden if not verdicts[name])
+        except Undecided:
+            pass
+        if self._point is not home:
+            self._move_to(home)
+        return hidden
+
+    def _move_to(self, point: Point) -> None:
+        lanes = [(self._digits + _EXTRA_DIGITS, False), (self._digits, False)]
+        lanes += [(self._digits, True)] * self._has_rounded
+        try:
+            self._lanes = [Expansion(self._tape, point, digits, nudged) for digits, nudged in lanes]
+        except ArithmeticError:
+            raise Undecided("the equations are singular near the start values") from None
+        self._point = point
+        self._spans: dict[tuple[str, ...], Span] = {
+            (): Span([lane.context for lane in self._lanes], self._scales)
+        }
+
+    def _grown(self, span: Span, sensors: Sequence[str]) -> Span:
+        """Once a sensor's derivative adds nothing, at a generic point none of its higher ones does."""
+        order = 0
+        while sensors:
+            telling = []
+            for sensor in sensors:
+                if span.is_full:
+                    return span
+                grown = span.plus([lane.row(sensor, order) for lane in self._lanes])
+                telling += [sensor] * (grown is not span)
+                span = grown
+                work = 4 * sum(len(lanes[0]) for lanes in span.rows.values())
+                for lane in self._lanes:
+                    work, lane.work = work + lane.work, 0
+                self.budget.spend(work, self._digits)
+            sensors, order = telling, order + 1
+        return span
