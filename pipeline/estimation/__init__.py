@@ -1,1 +1,7 @@
-"""State and parameter estimators."""
+"""State and parameter estimators. `Study.estimator` makes one."""
+
+from .estimator import Estimator
+from .layout import Flag
+from .results import Estimate, Estimates
+
+__all__ = ["Estimate", "Estimates", "Estimator", "Flag"]

@@ -1,18 +1,25 @@
 """A model, joined to its data and settings."""
 
 import os
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...models import InputError, Model, load
-from ...models.errors import located, suggest
+import numpy as np
+
+from ...models import InputError, Model, PlantcWarning, load
+from ...models.errors import listing, located, suggest
 from ...models.unknowns import with_priors
 from ...models.variable import Role
 from ..data.log import Log
+from ..estimation import Estimator
+from ..estimation.problem import Problem
 from .file import read_study
-from .schema import Tables
+from .schema import InputSource, Tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,12 +71,66 @@ class Study:
 
     def log(self, table: "pd.DataFrame | None" = None) -> Log:
         """The study's log, or the same columns of `table`."""
+        return self._own_log if table is None else self._read(table)
+
+    def problem(self) -> Problem:
+        """The augmented model with its sensors and noise."""
+        tables, step = self.tables, self._usual_step()
+        with located(self.path):
+            return Problem(
+                self.plant, tables.sensors, tables.states, tables.unknowns, tables.integrator, step
+            )
+
+    def estimator(self, method: str | None = None, **options: Any) -> Estimator:
+        """A compiled estimator at its start. `options` replace keys of the [estimator] table."""
+        chosen = self.tables.estimator.given() | options | ({"method": method} if method else {})
+        with located(self.path):
+            return Estimator(self.problem(), Tables(estimator=chosen).estimator, self._continued)
+
+    @cached_property
+    def _own_log(self) -> Log:
+        return self._read(None)
+
+    def _read(self, table: "pd.DataFrame | None", **continuing: Any) -> Log:
         from ..data import read_log
 
         tables = self.tables
         inputs = {name: source for name, source in tables.inputs.items() if source.value is None}
+        unlisted = [
+            n for n in self.plant.names("input") if n not in tables.inputs and n not in tables.unknowns
+        ]
+        if table is not None:
+            inputs |= {name: InputSource() for name in unlisted if name in getattr(table, "columns", ())}
         with located(self.path):
-            return read_log(tables.data, inputs, tables.sensors, self.plant.time_unit, self.folder, table)
+            log = read_log(
+                tables.data, inputs, tables.sensors, self.plant.time_unit, self.folder, table, **continuing
+            )
+        if fixed := [name for name in unlisted if name not in inputs]:
+            message = (
+                f"[inputs] does not list {listing(fixed)}, so the model's start value is held throughout."
+            )
+            warnings.warn(message, PlantcWarning, stacklevel=3)
+        return log
+
+    def _continued(self, table: "pd.DataFrame", estimator: Estimator) -> Log:
+        """`table` on the estimator's clock, with gaps in its first inputs filled from the rows before."""
+        if estimator.time is None:
+            return self._read(table)
+        held = dict(zip(estimator.layout.inputs, estimator.kernel.state["inputs"].tolist(), strict=True))
+        log, data = self._read(table, origin=estimator.origin, held=held), self.tables.data
+        if data.step and data.time is None and len(log) and log.time[0] == 0:
+            time = data.step * (round(estimator.time / data.step) + 1 + np.arange(len(log)))
+            return replace(log, time=time, stamps=time)
+        return log
+
+    def _usual_step(self) -> float | None:
+        if self.tables.data.step or not self.has_log:
+            return self.tables.data.step
+        try:
+            steps = np.diff(self.log().time)
+        except InputError:  # an estimator that is fed row by row can do without the file
+            return None
+        return float(np.median(steps)) if steps.any() else None
 
     def _with_log(self, data: str | PathLike[str] | None) -> "Study":
         return self if data is None else self.replace(data={"file": os.path.abspath(data)})
