@@ -4,7 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .analysis import Observability, observe
+    from .decomposition import Decomposition, decompose
+    from .drawing import Drawing, draw
     from .graph import Digraph, digraph
+    from .kinds import Verdicts, compare_kinds
+    from .placement import Placement, place_sensors
     from .rank import Group, Rank, rank_test
     from .sensitivity import Sensitivity, sensitivities
     from .structure import Bud, Cactus, Structure, spans, structural_test
@@ -14,13 +19,23 @@ if TYPE_CHECKING:
 __all__ = [
     "Bud",
     "Cactus",
+    "Decomposition",
     "Digraph",
+    "Drawing",
     "Group",
+    "Observability",
+    "Placement",
     "Rank",
     "Sensitivity",
     "Structure",
     "Undecided",
+    "Verdicts",
+    "compare_kinds",
+    "decompose",
     "digraph",
+    "draw",
+    "observe",
+    "place_sensors",
     "rank_test",
     "sensitivities",
     "spans",
@@ -29,7 +44,12 @@ __all__ = [
 ]
 
 _MODULES = {
+    "analysis": ("Observability", "observe"),
+    "decomposition": ("Decomposition", "decompose"),
+    "drawing": ("Drawing", "draw"),
     "graph": ("Digraph", "digraph"),
+    "kinds": ("Verdicts", "compare_kinds"),
+    "placement": ("Placement", "place_sensors"),
     "rank": ("Group", "Rank", "rank_test"),
     "sensitivity": ("Sensitivity", "sensitivities"),
     "structure": ("Bud", "Cactus", "Structure", "spans", "structural_test"),

@@ -1,18 +1,26 @@
 """A run's transition matrices and sensor gradients, from SUNDIALS."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import redirect_stderr
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ..models import NumericalError, System
+from ..models import NumericalError
 from ..models.system import Array
 from .problem import Problem
 
 _INSIDE = 1e-9  # how far within its bounds a state is kept, since sqrt has no slope at 0
+_ACCURATE = {"abstol": 1e-10, "reltol": 1e-8, "disable_internal_warnings": True}
+_STIFF = {"max_num_steps": 100_000, "second_order_correction": False}
+_GENTLE = {
+    "max_num_steps": 100,
+    "linear_multistep_method": "adams",
+    "nonlinear_solver_iteration": "functional",
+}
 
 
 @dataclass(frozen=True)
@@ -28,112 +36,109 @@ class Linearisation:
 def linearise(
     problem: Problem, times: Array, inputs: Mapping[str, Array], along: Mapping[str, Array]
 ) -> Linearisation:
-    system = problem.system
-    n, rows = len(system.states), len(times)
-    scales, z_scales = system.scales(system.states), system.scales(system.algebraics)
-    low, high = (bound / scales for bound in system.bounds(system.states))
-    low, high = low + _INSIDE, high - _INSIDE
-    known = np.empty((rows, len(system.inputs) + len(system.parameters)))
-    for k, name in enumerate((*system.inputs, *system.parameters)):
-        known[:, k] = inputs.get(name, system.start[name])
+    """Simulate the run, with the states in `along` put back on their given course at each row."""
+    system, flow = problem.system, _Flow(problem)
+    n, m, rows = len(system.states), len(problem.sensors), len(times)
+    names = (*system.inputs, *system.parameters)
+    table = np.empty((rows, len(names) + 2))
+    for k, name in enumerate(names):
+        table[:, k] = inputs.get(name, system.start[name])
+    table[:, -2], table[:, -1] = times, np.diff(times, append=times[-1])
     given = [system.states.index(name) for name in along]
-    course = np.array(list(along.values())).reshape(len(given), rows).T / scales[given]
+    course = np.array(list(along.values())).reshape(len(given), rows).T / flow.scales[given]
 
-    # One buffer of arguments and results, since an ordinary call costs more than a short step.
-    x, z, row = (
-        system.starts(system.states) / scales,
-        system.starts(system.algebraics),
-        np.zeros(known.shape[1] + 2),
-    )
-    step, read = _functions(system, problem.sensors, scales, z_scales, low, high)
-    transitions, gradients = np.empty((rows - 1, n, n)), np.empty((rows, len(problem.sensors), n))
-    values = np.empty((rows, len(problem.sensors)))
-    z_scaled, x_next = np.empty(len(z)), np.empty(n)
-    transition, gradient, value = np.empty((n, n)), np.empty(gradients.shape[1:]), np.empty(values.shape[1])
-    buffers = [
-        _bound(step, [x, z_scaled, row], [x_next, transition]),
-        _bound(read, [x, z_scaled, row], [value, gradient]),
-    ]
-    (stepper, advance), (_, measure) = buffers
+    transitions, gradients, values = np.empty((rows - 1, n, n)), np.empty((rows, m, n)), np.empty((rows, m))
+    x, z = system.starts(system.states) / flow.scales, system.starts(system.algebraics)
     with redirect_stderr(io.StringIO()):
-        for k, time in enumerate(times):
+        for k, row in enumerate(table):
             x[given] = course[k]
-            np.clip(x, low, high, out=x)
-            row[:-2], row[-2], row[-1] = known[k], time, times[min(k + 1, rows - 1)] - time
-            u, p = known[k, : len(system.inputs)], known[k, len(system.inputs) :]
-            z = system.solve_algebraics(x * scales, z, u, p, time)
-            z_scaled[:] = z / z_scales
-            measure()
-            values[k], gradients[k] = value, gradient
-            is_sound = np.isfinite(gradient).all()
-            if is_sound and k < rows - 1:
-                try:
-                    advance()
-                    is_sound = stepper.ret() == 0 and np.isfinite(transition).all()
-                except RuntimeError:
-                    is_sound = False
-                transitions[k] = transition
-            if not is_sound:
-                names = (*system.states, *system.inputs, *system.parameters)
-                point = dict(zip(names, [*(x * scales), *known[k]], strict=True))
+            flow.x[:], flow.row[:] = np.clip(x, flow.low, flow.high), row
+            u, p = row[: len(system.inputs)], row[len(system.inputs) : -2]
+            z = system.solve_algebraics(flow.x * flow.scales, z, u, p, times[k])
+            flow.z[:] = z / flow.z_scales
+            if not flow.read() or not (k == rows - 1 or flow.step()):
+                point = dict(zip((*system.states, *names), [*flow.x * flow.scales, *row[:-2]], strict=True))
                 raise NumericalError(
-                    system.explain_nonfinite(point, time)
-                    or f"model {system.name}: the sensitivities cannot be integrated past time {time:.10g}. "
+                    system.explain_nonfinite(point, times[k])
+                    or f"model {system.name}: the sensitivities have no finite value past time {times[k]:.10g}. "
                     "Check the inputs there, and give `min` or `max` to any state that must stay in a range."
                 )
-            x[:] = x_next
-    largest = np.abs(values).max(axis=0)
-    sizes = [
-        system.variable(name).nominal or size or 1.0
-        for name, size in zip(problem.sensors, largest, strict=True)
-    ]
-    reading_scales = np.abs(np.array(sizes, dtype=float))
-    return Linearisation(transitions, gradients / reading_scales[:, None], scales, reading_scales)
+            values[k], gradients[k], transitions[k : k + 1] = flow.readings, flow.gradient, flow.transition
+            x = flow.end.copy()
+    largest = zip(problem.sensors, np.abs(values).max(axis=0), strict=True)
+    sizes = np.array([abs(system.variable(name).nominal or size or 1.0) for name, size in largest])
+    return Linearisation(transitions, gradients / sizes[:, None], flow.scales, sizes)
 
 
-def _bound(
-    function: ca.Function, arguments: list[Array], results: list[Array]
-) -> tuple[ca.FunctionBuffer, ca.Function]:
-    buffer, call = function.buffer()
-    for bind, arrays in ((buffer.set_arg, arguments), (buffer.set_res, results)):
-        for k, array in enumerate(arrays):
-            if array.size:
-                bind(k, memoryview(array))
-    return buffer, call
+class _Flow:
+    """From the scaled `x` and `z`, and a `row` of u, p, time and step, to the results beside them.
 
+    The arrays are bound to CasADi's buffers, since an ordinary call costs more than a short step.
+    """
 
-def _functions(
-    system: System, sensors: tuple[str, ...], scales: Array, z_scales: Array, low: Array, high: Array
-) -> tuple[ca.Function, ca.Function]:
-    """(x, z, row) to the next x, and to the readings, each with its Jacobian laid out for NumPy."""
-    x, z = ca.SX.sym("x", len(scales)), ca.SX.sym("z", len(z_scales))
-    start, length, fraction = ca.SX.sym("start"), ca.SX.sym("length"), ca.SX.sym("fraction")
-    row = ca.vertcat(system.u, system.p, start, length)
-    equations = ca.Function(
-        "equations", system.arguments, [system.rates, system.residuals, system.expressions(sensors)]
-    )
-    inside = ca.vcat(
-        [_clipped(x[k], low[k] - _INSIDE / 2, high[k] + _INSIDE / 2) for k in range(len(scales))]
-    )
-    rates, residuals, _ = equations(
-        inside * scales, z * z_scales, system.u, system.p, start + fraction * length
-    )
-    dae = {"t": fraction, "x": x, "p": row, "ode": ca.densify(length * rates / scales)}
-    dae |= {"z": z, "alg": residuals} if system.algebraics else {}
-    options = {"abstol": 1e-10, "reltol": 1e-8, "max_num_steps": 100_000, "disable_internal_warnings": True}
-    integrator = ca.integrator("flow", "idas" if system.algebraics else "cvodes", dae, 0, 1, options)
-    symbols = [ca.MX.sym(name, symbol.numel()) for name, symbol in (("x", x), ("z", z), ("row", row))]
-    end = integrator(x0=symbols[0], z0=symbols[1], p=symbols[2])["xf"]
-    jacobian = ca.jacobian(end, symbols[0], {"helper_options": {"ad_weight": 0}})  # forward, as dS/dt is
-    step = ca.Function("step", symbols, [end, ca.densify(jacobian.T)])
+    def __init__(self, problem: Problem) -> None:
+        system = problem.system
+        n, m = len(system.states), len(problem.sensors)
+        self.scales, self.z_scales = system.scales(system.states), system.scales(system.algebraics)
+        low, high = (bound / self.scales for bound in system.bounds(system.states))
+        self.low, self.high = low + _INSIDE, high - _INSIDE
 
-    _, residuals, readings = equations(x * scales, z * z_scales, system.u, system.p, start)
-    gradient = ca.jacobian(readings, x)
-    if system.algebraics:
-        gradient -= ca.jacobian(readings, z) @ ca.solve(ca.jacobian(residuals, z), ca.jacobian(residuals, x))
-    return step, ca.Function("read", [x, z, row], [ca.densify(readings), ca.densify(gradient.T)])
+        x, z = ca.SX.sym("x", n), ca.SX.sym("z", len(system.algebraics))
+        start, length, fraction = ca.SX.sym("start"), ca.SX.sym("length"), ca.SX.sym("fraction")
+        row = ca.vertcat(system.u, system.p, start, length)
+        results = [system.rates, system.residuals, system.expressions(problem.sensors)]
+        equations = ca.Function("equations", system.arguments, results)
+        others = [z * self.z_scales, system.u, system.p]
+        inside = ca.fmin(ca.fmax(x, low + _INSIDE / 2), high - _INSIDE / 2)
+        rates, residuals, _ = equations(inside * self.scales, *others, start + fraction * length)
+        self._dae = {"t": fraction, "x": x, "p": row, "ode": ca.densify(length * rates / self.scales)}
+        self._dae |= {"z": z, "alg": residuals} if system.algebraics else {}
 
+        _, residuals, readings = equations(x * self.scales, *others, start)
+        gradient = ca.jacobian(readings, x)
+        if system.algebraics:
+            gradient -= ca.jacobian(readings, z) @ ca.solve(
+                ca.jacobian(residuals, z), ca.jacobian(residuals, x)
+            )
+        self.x, self.z, self.row = (np.zeros(symbols.numel()) for symbols in (x, z, row))
+        self.end, self.transition = np.zeros(n), np.zeros((n, n))
+        self.readings, self.gradient = np.zeros(m), np.zeros((m, n))
+        self.read = self._bound([x, z, row], readings, gradient, self.readings, self.gradient)
+        self._is_stiff = bool(system.algebraics)
+        self._step = self._stepper()
 
-def _clipped(value: ca.SX, low: float, high: float) -> ca.SX:
-    value = ca.fmax(value, low) if np.isfinite(low) else value
-    return ca.fmin(value, high) if np.isfinite(high) else value
+    def step(self) -> bool:
+        """Adams' method is three times as quick where it works. The first failure switches to BDF."""
+        if self._step():
+            return True
+        if self._is_stiff:
+            return False
+        self._is_stiff = True
+        self._step = self._stepper()
+        return self._step()
+
+    def _stepper(self) -> Callable[[], bool]:
+        options = _ACCURATE | (_STIFF if self._is_stiff else _GENTLE)
+        integrator = ca.integrator("flow", "idas" if self.z.size else "cvodes", self._dae, 0, 1, options)
+        x, z, row = (ca.MX.sym("argument", array.size) for array in (self.x, self.z, self.row))
+        end = integrator(x0=x, z0=z, p=row)["xf"]
+        transition = ca.jtimes(end, x, ca.MX(ca.DM(np.eye(self.x.size))))
+        return self._bound([x, z, row], end, transition, self.end, self.transition)
+
+    def _bound(self, symbols: list[Any], value: Any, jacobian: Any, *results: Array) -> Callable[[], bool]:
+        """A call that fills `results`, and says whether it succeeded."""
+        function = ca.Function("bound", symbols, [ca.densify(value), ca.densify(jacobian.T)])
+        buffer, evaluate = function.buffer()
+        for bind, arrays in ((buffer.set_arg, (self.x, self.z, self.row)), (buffer.set_res, results)):
+            for k, array in enumerate(arrays):
+                if array.size:
+                    bind(k, memoryview(array))
+
+        def call() -> bool:
+            try:
+                evaluate()
+            except RuntimeError:
+                return False
+            return bool(buffer.ret() == 0 and all(np.isfinite(result).all() for result in results))
+
+        return call

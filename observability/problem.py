@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from ..models import InputError, Model, System, Unknown, augment
+from ..models.errors import suggest
+from ..models.unknowns import Kind
 
 Unknowns: TypeAlias = Mapping[str, Unknown] | Iterable[str]
 
@@ -39,8 +41,24 @@ def pose(model: Model, sensors: Iterable[str] | None, unknowns: Unknowns) -> Pro
     return Problem(model, names, dict(unknowns), system)
 
 
+def held_inputs(problem: Problem, held: Iterable[str]) -> tuple[str, ...]:
+    names = names_in(held, "held")
+    for name in names:
+        if name not in problem.system.inputs:
+            raise InputError(f"held: {name} is not a known input.{suggest(name, problem.system.inputs)}")
+    return names
+
+
 def names_in(names: Iterable[str], what: str) -> tuple[str, ...]:
     """Each name once."""
     if isinstance(names, str):
         raise InputError(f'{what} must be a list of names, as in ["{names}"].')
     return tuple(dict.fromkeys(names))
+
+
+def with_kind(unknown: Unknown, kind: Kind) -> Unknown:
+    """The same unknown, less any key that this kind does not take."""
+    dropped = {"tau"} | ({"drift"} if kind == "constant" else set())
+    return Unknown(
+        **{key: value for key, value in unknown.given().items() if key not in dropped} | {"kind": kind}
+    )

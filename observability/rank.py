@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from ..models import InputError, Model
-from ..models.errors import suggest
 from .expansion import Expansion, Point
 from .points import Points
-from .problem import Problem, Unknowns, names_in, pose
+from .problem import Problem, Unknowns, held_inputs, pose
 from .series import ONE
 from .span import Span, TooFewDigits
 from .tape import Undecided, intended, record
@@ -67,31 +66,28 @@ def rank_test(
     Inputs move freely, except those in `held`. Raises Undecided, with the reason, for a model past the
     limits, which `effort` multiplies.
     """
-    held = names_in(held, "held")
     problem = pose(model, sensors, unknowns)
-    for name in held:
-        if name not in problem.system.inputs:
-            raise InputError(f"held: {name} is not a known input.{suggest(name, problem.system.inputs)}")
-    return Ranker(problem, held=held, budget=Budget(effort)).rank()
+    return Ranker(problem, Budget(effort), held=held_inputs(problem, held)).rank()
 
 
 class Budget:
     """Work is counted, not timed, so that a verdict does not depend on the machine."""
 
-    def __init__(self, effort: float) -> None:
-        if not effort >= 0:
-            raise InputError(f"The effort must be 0 or more, not {effort}.")
+    def __init__(self, effort: float, share: float = 1.0) -> None:
+        if not 0 <= effort < math.inf:
+            raise InputError(f"The effort must be a number from 0 up, not {effort}.")
         self.effort = effort
         self.spent = 0.0
+        self._allowed = effort * share * MOST_WORK
 
     @property
     def left(self) -> float:
-        return self.effort * MOST_WORK - self.spent
+        return self._allowed - self.spent
 
     def spend(self, multiplications: float, digits: int) -> None:
         self.spent += multiplications * (0.6 + 0.4 * (digits / 100) ** 2)
         if self.left < 0:
-            raise Undecided(f"it would take over {self.effort * MOST_WORK:,.0f} long multiplications")
+            raise Undecided(f"it would take over {self._allowed:,.0f} long multiplications")
 
 
 class Ranker:
@@ -105,7 +101,7 @@ class Ranker:
         held: Collection[str] = (),
     ) -> None:
         system = problem.system
-        most = int(min(MOST_STATES * budget.effort**0.25, 1e9))
+        most = int(MOST_STATES * budget.effort**0.25)
         for count, what in (
             (len(system.states), "states and unknowns"),
             (len(system.algebraics), "algebraics"),
@@ -114,7 +110,7 @@ class Ranker:
                 raise Undecided(f"the model has {count:,} {what}, and the limit is {most:,}")
         self.problem, self.budget = problem, budget
         readable = list(dict.fromkeys([*problem.sensors, *candidates]))
-        self._tape = record(system, readable, int(min(max(budget.left, 0) / 200, 1e9)))
+        self._tape = record(system, readable, int(max(budget.left, 0) / 200))
         self._points = Points(self._tape, problem.sensors, held)
         self._scales = [Decimal(scale) for scale in system.scales(system.states)]
         constants = [*self._tape.constants, *(system.start[name] for name in (*system.parameters, *held))]

@@ -11,10 +11,10 @@ from ..models.errors import suggest
 from ..models.system import Array
 from ..models.unknowns import Prior, with_priors
 from .linearisation import Linearisation, linearise
-from .problem import Unknowns, pose
+from .problem import Unknowns, pose, with_kind
 
 # In typical sizes: the start sd of what has none, and the sd past which nothing has been learnt of it.
-_VAGUE, _UNLEARNT = 1e7, 1e4
+_VAGUE, _UNLEARNT = 1e6, 1e3
 
 
 @dataclass(frozen=True)
@@ -74,19 +74,23 @@ def sensitivities(
     times = np.asarray(time, dtype=float)
     if times.ndim != 1 or not len(times) or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
         raise InputError("time must be a list of finite numbers that rise.")
-    run = linearise(
-        problem,
-        times,
-        _columns("inputs", inputs, (*system.inputs, *system.parameters), len(times)),
-        _columns("along", along, system.states, len(times)),
-    )
+    if not system.states:
+        raise InputError(f"model {model.name} has no states, and no unknowns are given. Name an unknown.")
+    columns = _columns("inputs", inputs, (*system.inputs, *system.parameters), len(times))
+    course = _columns("along", along, system.states, len(times))
+    run = lasting = linearise(problem, times, columns, course)
+    # S is the effect of a lasting change in θ, which a Gauss-Markov unknown would forget.
+    if fading := [name for name, unknown in problem.unknowns.items() if unknown.kind == "markov"]:
+        steady = {name: with_kind(problem.unknowns[name], "constant") for name in fading}
+        lasting = linearise(
+            pose(problem.model, sensors, {**problem.unknowns, **steady}), times, columns, course
+        )
     states = tuple(model.names("state"))
     x, theta = ([system.states.index(name) for name in names] for names in (states, problem.unknowns))
     response = np.empty((len(times), len(system.states), len(theta)))
     response[0] = np.eye(len(system.states))[:, theta]
-    for k, step in enumerate(run.transitions):
+    for k, step in enumerate(lasting.transitions):
         response[k + 1] = step @ response[k]
-        response[k + 1, theta] = response[0, theta]  # θ is a lasting offset, whatever its kind
     output, joint, dual = run.gradients[:, :, x], run.gradients @ response, response[:, x]
     conditions = {"output": _condition(output), "joint": _condition(joint), "dual": _condition(dual)}
 

@@ -64,10 +64,11 @@ class Structure:
         return tuple(state for state in self.graph.states if state in hidden)
 
 
-def structural_test(graph: Digraph) -> Structure:
+def structural_test(graph: Digraph, *, proof: bool = True) -> Structure:
     """Whether linear models with this digraph are observable, for almost all values of their entries.
 
     They are if the sensors reach every state, and each state can be matched to an equation of its own.
+    Without `proof`, no cacti are built.
     """
     n = len(graph.states)
     seen = seen_by_sensors(graph)
@@ -79,7 +80,7 @@ def structural_test(graph: Digraph) -> Structure:
     is_observable = seen.all() and not len(competing)
     return Structure(
         graph,
-        _cacti(graph, matched) if is_observable else (),
+        _cacti(graph, matched) if is_observable and proof else (),
         unreachable=graph.named(np.flatnonzero(~seen)),
         competing=graph.named(live[competing]),
         contested=graph.named(rows[contested]),

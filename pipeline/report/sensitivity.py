@@ -40,7 +40,10 @@ def sensitivity_picture(result: "Sensitivity") -> Picture:
                 for k, name in enumerate(unknowns):
                     strength = np.linalg.norm(matrices[:, :, k] / sizes, axis=1) * result.scales[name]
                     rows = keep_extremes(strength)
-                    grid.axes[2 + k].plot(result.time[rows], strength[rows], color=colour, label=label)
+                    dashes = "--" if scheme == "dual" else "-"
+                    grid.axes[2 + k].plot(
+                        result.time[rows], strength[rows], dashes, color=colour, label=label
+                    )
                     grid.axes[2 + k].set(title=f"Sensitivity to {name}", ylabel="% per %")
             if infinite:
                 _say(axes, f"{' and '.join(infinite)}: infinite throughout")
@@ -48,7 +51,7 @@ def sensitivity_picture(result: "Sensitivity") -> Picture:
         grid.label_x(f"time [{result.time_unit}]")
         return grid.picture(
             "Variables are in units of their typical size. A sensitivity is the length of the change in the "
-            "readings (joint scheme) or in the states (dual scheme) that a lasting change in the unknown causes."
+            "readings (joint scheme) or the states (dual scheme) after a lasting change in the unknown."
         )
 
 
