@@ -24,6 +24,9 @@ from .schema import InputSource, Tables
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..estimation.fit import Fit
+    from ..estimation.fit_record import Simulation
+
 
 class Study:
     """A study, from a file or from keywords with the file's own names.
@@ -86,6 +89,30 @@ class Study:
         chosen = self.tables.estimator.given() | options | ({"method": method} if method else {})
         with located(self.path):
             return Estimator(self.problem(), Tables(estimator=chosen).estimator, self._continued)
+
+    def simulate(
+        self, table: "pd.DataFrame | None" = None, *, stop: float | None = None, step: float | None = None
+    ) -> "Simulation":
+        """Run the plant along the log or `table`. With neither, it runs from time 0 with its inputs held."""
+        from .simulated import simulate_study
+
+        return simulate_study(
+            self, self.log(table) if self.has_log or table is not None else None, stop, step
+        )
+
+    def fit(
+        self, table: "pd.DataFrame | None" = None, *, noise: bool = False, starts: int | None = None
+    ) -> "Fit":
+        """Fit the unknowns and start states to the log or `table`, and with `noise` the drifts and sds."""
+        from .fitting import fit_study
+
+        return fit_study(self, self.log(table), noise, starts)
+
+    def with_fit(self, fit: "Fit") -> "Study":
+        """A copy with the fitted values fixed. Unknowns that drift stay, and start at theirs."""
+        from .fitting import changes
+
+        return self.replace(**changes(self, fit))
 
     @cached_property
     def _own_log(self) -> Log:

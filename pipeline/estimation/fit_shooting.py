@@ -1,0 +1,262 @@
+"""Multiple shooting with IPOPT.
+
+The log is cut into stretches, each with its own start, and constraints join their ends. Started on the
+readings, the stretches stay near them however wrong the unknowns are, and an unstable plant has no time
+to run away. The slopes are exact, and the Hessian is that of Gauss and Newton.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ...models.system import Array
+from .fit_objective import Objective
+from .fit_trace import Diverged
+
+_MOST_STRETCHES = 60
+_MOST_JOINS = 600  # stretches times moving states
+_FEWEST_ROWS = 4
+_CLOSED = 1e-6
+_OPTIONS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "error_on_fail": False,
+    "no_nlp_grad": True,
+    "calc_lam_p": False,
+    "ipopt": {
+        "print_level": 0,
+        "sb": "yes",
+        "max_iter": 40,
+        "tol": 1e-7,
+        "constr_viol_tol": _CLOSED / 10,
+        "mu_init": 1e-4,
+        "bound_push": 1e-4,
+        "bound_frac": 1e-4,
+        "bound_relax_factor": 0.0,
+        "nlp_scaling_method": "none",
+        "max_soc": 0,
+        "max_resto_iter": 5,
+    },
+}
+
+
+@dataclass(frozen=True)
+class Joined:
+    """A solution whose stretches meet. `slopes` are in coordinates that keep them joined, and
+    `directions` says how the variables move with each. `reach` is each variable's direct effect."""
+
+    residuals: Array
+    slopes: Array
+    directions: Array
+    reach: Array
+
+
+def single_shot(objective: Objective, values: Array) -> Joined:
+    """The whole log as one stretch."""
+    residuals, slopes = objective(values, with_slopes=True)
+    reach = np.linalg.norm(slopes[: len(objective.readings)], axis=0)
+    return Joined(residuals, slopes, np.eye(len(values)), reach)
+
+
+class Shooting:
+    """The unknowns of the NLP are the fit's variables and then the moving states at each node, all scaled."""
+
+    def __init__(self, objective: Objective, values: Array) -> None:
+        self.objective, equations = objective, objective.equations
+        self.moving = np.flatnonzero(
+            [not equations.system.rates[k].is_zero() for k in range(equations.states)]
+        )
+        p, m, rows = len(values), len(self.moving), len(objective.rows)
+        count = max(1, min(_MOST_STRETCHES, _MOST_JOINS // max(m, 1), rows // _FEWEST_ROWS)) if m else 1
+        self.nodes = np.linspace(0, rows - 1, count + 1).round().astype(int)
+        starts = self._starts_on_readings(values)
+        sizes = np.abs(starts).max(axis=0)
+        sizes = np.where(sizes > 0, sizes, equations.scale[self.moving])
+        self.scale = np.concatenate([objective.scales(values), np.tile(sizes, count - 1)])
+        self.point = np.concatenate([values, starts[1:].ravel()]) / self.scale
+        self._own = [np.arange(p + (k - 1) * m, p + k * m) if k else np.arange(0) for k in range(count)]
+        self._columns = [np.concatenate([np.arange(p), own]) for own in self._own]
+
+    @property
+    def values(self) -> Array:
+        variables = self.objective.variables
+        return np.clip((self.point * self.scale)[: len(variables)], variables.low, variables.high)
+
+    def solve(self) -> None:
+        """Move `point` to the optimum, or as far as IPOPT gets."""
+        variables, equations, joins = self.objective.variables, self.objective.equations, len(self._own) - 1
+        size, gaps = len(self.point), joins * len(self.moving)
+        pattern, links = np.zeros((size, size)), np.zeros((gaps, size))
+        for k, columns in enumerate(self._columns):
+            pattern[np.ix_(columns, columns)] = 1
+            if k < joins:
+                links[np.ix_(self._own[k + 1] - len(variables), columns)] = 1
+        links[:, len(variables) :] += np.eye(gaps)
+        curvature, linking = (ca.sparsify(ca.DM(matrix)).sparsity() for matrix in (np.triu(pattern), links))
+        in_curvature, in_linking = tuple(curvature.get_triplet()), tuple(linking.get_triplet())
+        unit = self._evaluate(self.point, False)[0] + len(self.objective.readings)
+
+        def values(point: Array) -> list[Array]:
+            cost, gap, *_ = self._evaluate(point, False)
+            return [np.array([cost / unit]), gap]
+
+        def slopes(point: Array) -> list[Array]:
+            cost, _, gradient, hessian, jacobian = self._evaluate(point, True)
+            # A little damping, which fades with the misfit, bounds the steps that the data leave free.
+            hessian += 1e-3 * cost * np.diag(np.arange(size) < len(variables))
+            return [gradient / unit, hessian[in_curvature] / unit, jacobian[in_linking]]
+
+        first = _Numeric("values", values, size, [ca.Sparsity.dense(1), ca.Sparsity.dense(gaps)])
+        second = _Numeric("slopes", slopes, size, [ca.Sparsity.dense(size), curvature, linking])
+        x, none, factor, multipliers = (
+            ca.MX.sym("x", size),
+            ca.MX.sym("p", 0),
+            ca.MX.sym("s"),
+            ca.MX.sym("l", gaps),
+        )
+        (f, g), (gradient, hessian, jacobian) = first(x), second(x)
+        derivatives = {
+            "grad_f": ca.Function("grad_f", [x, none], [f, gradient]),
+            "jac_g": ca.Function("jac_g", [x, none], [g, jacobian]),
+            "hess_lag": ca.Function("hess_lag", [x, none, factor, multipliers], [factor * hessian]),
+        }
+        solver = ca.nlpsol("fit", "ipopt", {"x": x, "p": none, "f": f, "g": g}, _OPTIONS | derivatives)
+        low, high = (
+            np.concatenate([own, np.tile(state[self.moving], joins)]) / self.scale
+            for own, state in ((variables.low, equations.low), (variables.high, equations.high))
+        )
+        found = solver(x0=self.point, lbx=low, ubx=high, lbg=0, ubg=0)["x"].full().ravel()
+        for function in (first, second):
+            if function.interruption:
+                raise function.interruption
+        if np.isfinite(found).all():
+            self.point = found
+
+    def joined_cost(self) -> float:
+        """The sum of squares, or infinity if the stretches do not meet."""
+        cost, gaps, *_ = self._evaluate(self.point, False)
+        return cost if np.abs(gaps).max(initial=0) < _CLOSED else np.inf
+
+    def joined(self) -> Joined:
+        from scipy.linalg import null_space
+
+        objective, p = self.objective, len(self.objective.variables)
+        basis = null_space(self._evaluate(self.point, True)[4])
+        directions = basis[:p] * self.scale[:p, None]
+        residuals, slopes, reach = [], [], np.zeros(p)
+        for k, columns in enumerate(self._columns):
+            own, own_slopes, *_ = self._stretch(self.point, k, True)
+            residuals.append(own)
+            slopes.append(own_slopes @ basis[columns])
+            reach += np.sum(own_slopes[:, :p] ** 2, axis=0)
+        residuals.append(objective.prior @ (self.values - objective.variables.guess))
+        slopes.append(objective.prior @ directions)
+        return Joined(
+            np.concatenate(residuals), np.vstack(slopes), directions, np.sqrt(reach) / self.scale[:p]
+        )
+
+    def _evaluate(self, point: Array, with_slopes: bool) -> tuple[float, Array, Array, Array, Array]:
+        """The cost and the gaps; if wanted also the cost's gradient and Hessian, and the gaps' Jacobian."""
+        objective, size, p = self.objective, len(point), len(self.objective.variables)
+        prior = objective.prior * self.scale[:p]
+        off = prior @ point[:p] - objective.prior @ objective.variables.guess
+        cost, gaps, gradient = float(off @ off), -point[p:], np.zeros(size)
+        hessian, jacobian = np.zeros((size * with_slopes, size)), -np.eye((size - p) * with_slopes, size, p)
+        if with_slopes:
+            gradient[:p], hessian[:p, :p] = 2 * off @ prior, 2 * prior.T @ prior
+        for k, columns in enumerate(self._columns):
+            residuals, slopes, end, end_slopes = self._stretch(point, k, with_slopes)
+            cost += float(residuals @ residuals)
+            if with_slopes:
+                gradient[columns] += 2 * residuals @ slopes
+                hessian[np.ix_(columns, columns)] += 2 * slopes.T @ slopes
+            for following in self._own[k + 1 : k + 2]:
+                gaps[following - p] += end / self.scale[following]
+                if with_slopes:
+                    jacobian[np.ix_(following - p, columns)] += end_slopes / self.scale[following, None]
+        return cost, gaps, gradient, hessian, jacobian
+
+    def _stretch(self, point: Array, k: int, with_slopes: bool) -> tuple[Array, Array, Array, Array]:
+        """Stretch k's residuals and the moving states at its end, each with slopes in its own columns."""
+        p, unscaled = len(self.objective.variables), point * self.scale
+        w, chain = self.objective.variables.start(unscaled[:p])
+        if k:
+            w[self.moving], chain[self.moving] = unscaled[self._own[k]], 0
+            chain = np.hstack([chain, np.eye(len(chain))[:, self.moving]])
+        residuals, slopes, trace = self.objective.stretch(w, self.nodes[k], self.nodes[k + 1], with_slopes)
+        if not with_slopes:
+            return residuals, slopes, trace.end[self.moving], slopes
+        chain *= self.scale[self._columns[k]]
+        return residuals, slopes @ chain, trace.end[self.moving], trace.end_slopes[self.moving] @ chain
+
+    def _starts_on_readings(self, values: Array) -> Array:
+        """The moving states at each node: the last stretch's end, moved the least to meet the readings."""
+        objective, equations, moving = self.objective, self.objective.equations, self.moving
+        sensors = np.unique(objective.sensor)
+        wanted = np.column_stack(
+            [
+                np.interp(
+                    self.nodes,
+                    objective.row[objective.sensor == s],
+                    objective.readings[objective.sensor == s],
+                )
+                for s in sensors
+            ]
+        )
+        weights = np.array([objective.weights[objective.sensor == s][0] for s in sensors])
+        w, starts = objective.variables.start(values)[0], []
+        for k, (first, last) in enumerate(pairwise(self.nodes)):
+            for _ in range(2 if k else 0):
+                here = objective.tracer.trace(w, objective.rows[first : first + 1], True)
+                size = equations.scale[moving] + np.abs(w[moving])
+                slopes = here.slopes[0][np.ix_(sensors, moving)] * weights[:, None] * size
+                missed = (wanted[k] - here.values[0, sensors]) * weights
+                move = np.linalg.solve(slopes.T @ slopes + np.eye(len(moving)), slopes.T @ missed)
+                w[moving] = np.clip(w[moving] + size * move, equations.low[moving], equations.high[moving])
+            starts.append(w[moving])
+            w = objective.stretch(w, first, last, False)[2].end.copy()
+        return np.array(starts)
+
+
+class _Numeric(ca.Callback):  # type: ignore[misc]
+    """A Python function for CasADi. It gives NaN where the model fails, so that IPOPT steps back."""
+
+    def __init__(
+        self, name: str, function: Callable[[Array], list[Array]], size: int, results: list[ca.Sparsity]
+    ) -> None:
+        super().__init__()
+        self._function, self._size, self._results = function, size, results
+        self._last: tuple[bytes, list[Array]] = (b"", [])
+        self.interruption: BaseException | None = None
+        self.construct(name, {})
+
+    def get_n_out(self) -> int:
+        return len(self._results)
+
+    def get_sparsity_in(self, k: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(self._size)
+
+    def get_sparsity_out(self, k: int) -> ca.Sparsity:
+        return self._results[k]
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        if (point := bytes(arguments[0])) != self._last[0]:
+            self._last = (point, [np.full(result.nnz(), np.nan) for result in self._results])
+            try:
+                if not self.interruption:
+                    self._last = (point, self._function(np.frombuffer(point)))
+            except Diverged:
+                pass
+            except BaseException as error:  # CasADi would swallow it, Ctrl-C included
+                self.interruption = error
+        for result, values in zip(results, self._last[1], strict=True):
+            if result is not None and len(values):
+                np.frombuffer(result)[:] = values
+        return 0
