@@ -9,6 +9,7 @@ from typing import TypedDict, Unpack
 import casadi as ca
 
 from .errors import InputError, suggest
+from .start import value_of
 from .system import System, flatten
 from .variable import Role, Variable
 
@@ -16,8 +17,8 @@ SECONDS_PER = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
 class Attributes(TypedDict, total=False):
-    min: float | None
-    max: float | None
+    min: float | ca.SX | None
+    max: float | ca.SX | None
     nominal: float | None
     unit: str
     description: str
@@ -33,7 +34,7 @@ class Model:
     >>> level = model.output("level", h)
 
     Every declaration returns a CasADi symbol, and takes `min`, `max`, `nominal`, `unit` and
-    `description`. A start or a parameter's value may be an expression of earlier parameters.
+    `description`. A start, a bound or a parameter's value may be an expression of earlier parameters.
     """
 
     def __init__(self, name: str, time_unit: str = "s", description: str = "") -> None:
@@ -46,6 +47,8 @@ class Model:
         self.variables: dict[str, Variable] = {}
         self.derivatives: dict[str, ca.SX] = {}
         self.residuals: list[ca.SX] = []
+        self.initial: dict[str, ca.SX] = {}  # residuals, by the variable whose start each one fixes
+        self.limits: dict[tuple[str, str], ca.SX] = {}  # (name, "min" or "max") where that is an expression
         self._system: System | None = None
 
     def state(self, name: str, start: float | ca.SX = 0.0, **attributes: Unpack[Attributes]) -> ca.SX:
@@ -59,6 +62,12 @@ class Model:
     def parameter(self, name: str, value: float | ca.SX, **attributes: Unpack[Attributes]) -> ca.SX:
         """A constant. One given as an expression follows the parameters in it."""
         return self._declare(name, "parameter", value, attributes)
+
+    def constant(self, name: str, value: float, **attributes: Unpack[Attributes]) -> ca.SX:
+        """A parameter that can be neither set nor estimated, such as the number of tanks."""
+        symbol = self._declare(name, "parameter", self._scalar(name, value), attributes)
+        self.variables[name] = replace(self.variables[name], is_constant=True)
+        return symbol
 
     def algebraic(self, name: str, start: float | ca.SX = 0.0, **attributes: Unpack[Attributes]) -> ca.SX:
         """A variable that `equation` fixes implicitly. `start` is the first guess."""
@@ -74,9 +83,8 @@ class Model:
 
     def der(self, state: ca.SX, rate: float | ca.SX) -> None:
         """The equation der(state) = rate."""
-        is_symbol = isinstance(state, ca.SX) and state.is_scalar() and state.is_symbolic()
-        variable = self.variables.get(state.name()) if is_symbol else None
-        if variable is None or variable.role != "state" or not ca.is_equal(variable.symbol, state):
+        variable = self._owner(state)
+        if variable is None or variable.role != "state":
             raise InputError(f"model {self.name}: der({state}) needs a symbol from this model's state().")
         if variable.name in self.derivatives:
             raise InputError(f"model {self.name}: der({variable.name}) is given twice. Remove one.")
@@ -85,11 +93,24 @@ class Model:
 
     def equation(self, left: float | ca.SX, right: float | ca.SX = 0.0) -> None:
         """The algebraic equation left = right. There is one for each algebraic variable."""
-        place = f"equation {len(self.residuals) + 1}"
-        residual = self._scalar(place, left) - self._scalar(place, right)
-        if residual.is_op(ca.OP_EQ):
-            raise InputError(f"model {self.name}: {place} is a comparison. Write equation(left, right).")
-        self.residuals.append(residual)
+        self.residuals.append(self._residual(f"equation {len(self.residuals) + 1}", left, right))
+        self._system = None
+
+    def initial_equation(self, fixes: ca.SX, left: float | ca.SX, right: float | ca.SX = 0.0) -> None:
+        """Start the state or parameter `fixes` where left = right. Its own start is then the guess.
+
+        The equation is solved anew when values change, and is dropped when `fixes` itself is set.
+        """
+        variable = self._owner(fixes)
+        is_plain_parameter = variable and variable.role == "parameter" and variable.binding is None
+        if variable is None or not (variable.role == "state" or is_plain_parameter):
+            raise InputError(
+                f"model {self.name}: an initial equation fixes one of its states or independent "
+                f"parameters, which {fixes} is not."
+            )
+        if variable.name in self.initial:
+            raise InputError(f"model {self.name}: {variable.name} has two initial equations. Remove one.")
+        self.initial[variable.name] = self._residual(f"the initial equation of {variable.name}", left, right)
         self._system = None
 
     def __getitem__(self, name: str) -> Variable:
@@ -117,6 +138,8 @@ class Model:
         twin.variables = dict(self.variables)
         twin.derivatives = dict(self.derivatives)
         twin.residuals = list(self.residuals)
+        twin.initial = dict(self.initial)
+        twin.limits = dict(self.limits)
         return twin
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
@@ -126,8 +149,34 @@ class Model:
             variable = self[name]
             if variable.role in ("intermediate", "output"):
                 raise InputError(f"{name} is computed by model {self.name}, so it cannot be set.")
-            twin.variables[name] = self._checked(replace(variable, start=float(value), binding=None))
+            if variable.is_constant:
+                if value == float(ca.evalf(variable.binding)):
+                    continue
+                raise InputError(
+                    f"{name} is a constant of model {self.name}, or shapes its equations, so it cannot "
+                    "be set. Change it in the model."
+                )
+            twin.variables[name] = replace(variable, start=float(value), binding=None)
+            twin.initial.pop(name, None)
+        known: dict[str, float] = {}
+        for (name, side), limit in twin.limits.items():
+            value = value_of(twin, f"the {side} of {name}", limit, known)
+            twin.variables[name] = twin.variables[name].bounded(side, value)
+        for name in (*values, *(name for name, _ in twin.limits)):
+            self._checked(twin.variables[name])
         return twin
+
+    def _owner(self, symbol: object) -> Variable | None:
+        if not (isinstance(symbol, ca.SX) and symbol.is_scalar() and symbol.is_symbolic()):
+            return None
+        variable = self.variables.get(symbol.name())
+        return variable if variable and ca.is_equal(variable.symbol, symbol) else None
+
+    def _residual(self, place: str, left: float | ca.SX, right: float | ca.SX) -> ca.SX:
+        residual = self._scalar(place, left) - self._scalar(place, right)
+        if residual.is_op(ca.OP_EQ):
+            raise InputError(f"model {self.name}: {place} is a comparison. Write equation(left, right).")
+        return residual
 
     def _declare(self, name: str, role: Role, value: float | ca.SX, attributes: Attributes) -> ca.SX:
         if not isinstance(name, str) or not name.strip() or name == "time":
@@ -140,7 +189,11 @@ class Model:
         for key in attributes.keys() - Attributes.__optional_keys__:
             hint = suggest(key, sorted(Attributes.__optional_keys__))
             raise InputError(f'model {self.name}: {name} has no attribute "{key}".{hint}')
-        low, high = attributes.get("min"), attributes.get("max")
+        given = {"min": attributes.get("min"), "max": attributes.get("max")}
+        limits = {(name, side): bound for side, bound in given.items() if isinstance(bound, ca.SX)}
+        for (_, side), limit in limits.items():
+            given[side] = value_of(self, f"the {side} of {name}", self._scalar(name, limit), {})
+        low, high = given.values()
         is_number = isinstance(value, Real)
         variable = Variable(
             name,
@@ -155,6 +208,7 @@ class Model:
             description=attributes.get("description", ""),
         )
         self.variables[name] = self._checked(variable)
+        self.limits |= limits
         self._system = None
         return variable.symbol
 

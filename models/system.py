@@ -1,7 +1,7 @@
 """A model's equations in the flat, vector form that every method works on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError, NumericalError, listing, suggest
+from .roots import newton
+from .start import given_starts, solved_starts
 from .variable import Variable
 
 if TYPE_CHECKING:
@@ -106,28 +108,9 @@ class System:
         """The z that satisfies the algebraic equations, by damped Newton steps from `guess`."""
         if not self.algebraics:
             return guess
-        from scipy.sparse.linalg import splu
-
-        z, scale = guess, self.scales(self.algebraics)
-        for _ in range(200):
-            residual, jacobian = self._algebraic(x, z, u, p, time)
-            if not residual.full().any():
-                return z
-            try:
-                solve = splu(jacobian.sparse()).solve
-            except RuntimeError:  # singular at this guess: try nearby
-                z = z + 1e-3 * scale * np.linspace(1, 2, len(z))
-                continue
-            weight = 1 / (scale + np.abs(z))
-            move = solve(residual.full().ravel())
-            size = np.linalg.norm(weight * move)
-            if size < 1e-10:
-                return np.asarray(z - move)
-            for damping in 0.5 ** np.arange(30):
-                trial = self._algebraic(x, z - damping * move, u, p, time)[0].full().ravel()
-                if np.linalg.norm(weight * solve(trial)) < size:
-                    break
-            z = z - damping * move
+        root = newton(lambda z: self._algebraic(x, z, u, p, time), guess, self.scales(self.algebraics))
+        if root is not None:
+            return root
         raise NumericalError(
             f"model {self.name}: the equations for {listing(self.algebraics)} have no solution near their "
             f"start values at time {time:.10g}. Check them, or give these variables better starts."
@@ -170,22 +153,22 @@ def flatten(model: "Model") -> System:
     )
     bindings = column([variables[name].binding for name in defined])
     rates, residuals = column([model.derivatives[name] for name in states]), column(model.residuals)
-    everything = ca.Function(
-        "everything", [x, z, u, p, named, model.time], [bindings, rates, residuals], {"allow_free": True}
-    )
+    conditions = _start_conditions(model, free)
+    initial, arguments = column(list(conditions.values())), [x, z, u, p, named, model.time]
+    everything = ca.Function("all", arguments, [bindings, rates, residuals, initial], {"allow_free": True})
     if everything.has_free():
         _blame_foreign_symbol(model, everything.free_sx()[0])
     if defined:
-        (bindings,), (rates, residuals) = ca.substitute_inplace(
-            [named], [bindings], [rates, residuals], False
+        (bindings,), (rates, residuals, initial) = ca.substitute_inplace(
+            [named], [bindings], [rates, residuals, initial], False
         )
     if algebraics and ca.sprank(ca.jacobian_sparsity(residuals, z)) < len(algebraics):
         raise InputError(
             f"model {model.name}: the algebraic equations do not fix {listing(algebraics)} (the index is "
             "above 1). Each equation must contain an algebraic variable of its own; merge tied states."
         )
-    start = _start_values(model)
-    return System(
+    start = given_starts(model)
+    system = System(
         model.name,
         model.time_unit,
         variables,
@@ -204,6 +187,25 @@ def flatten(model: "Model") -> System:
         definitions=dict(zip(defined, ca.vertsplit(bindings) if defined else [], strict=True)),
         start={name: start[name] for name in free},
     )
+    if conditions:
+        solved = solved_starts(system, dict(zip(conditions, ca.vertsplit(initial), strict=True)))
+        system = replace(system, start={**system.start, **solved})
+    for name in states:
+        variable, value = variables[name], system.start[name]
+        if not variable.min <= value <= variable.max:
+            raise InputError(
+                f"model {model.name}: {name} starts at {value:g}, outside its bounds, "
+                f"{variable.min:g} to {variable.max:g}."
+            )
+    return system
+
+
+def _start_conditions(model: "Model", free: list[str]) -> dict[str, ca.SX]:
+    """The initial equations, with the computed starts, which may follow what those equations fix."""
+    if not model.initial:
+        return {}
+    variables = (model[name] for name in free if model[name].role != "algebraic")
+    return {v.name: v.symbol - v.binding for v in variables if v.binding is not None} | model.initial
 
 
 def _check_counts(model: "Model", states: list[str], algebraics: list[str]) -> None:
@@ -223,33 +225,9 @@ def _blame_foreign_symbol(model: "Model", symbol: ca.SX) -> None:
     places = {name: v.binding for name, v in model.variables.items() if v.binding is not None}
     places |= {f"der({name})": rate for name, rate in model.derivatives.items()}
     places |= {f"equation {k + 1}": residual for k, residual in enumerate(model.residuals)}
+    places |= {f"the initial equation of {name}": residual for name, residual in model.initial.items()}
     place = next(place for place, expression in places.items() if ca.depends_on(expression, symbol))
     raise InputError(
         f'model {model.name}: {place} uses the symbol "{symbol}", which this model did not declare. '
         "Use the symbols that its state(), input() and parameter() return."
     )
-
-
-def _start_values(model: "Model") -> dict[str, float]:
-    """Starts and parameter values, with those given as expressions worked out in order."""
-    start: dict[str, float] = {}
-    for name, variable in model.variables.items():
-        if variable.role in ("intermediate", "output"):
-            continue
-        if variable.binding is None:
-            start[name] = variable.start
-            continue
-        symbols = ca.symvar(variable.binding)
-        for symbol in symbols:
-            if symbol.name() not in start or not ca.is_equal(symbol, model[symbol.name()].symbol):
-                raise InputError(
-                    f'model {model.name}: the value of {name} uses "{symbol}", '
-                    "but may use only this model's earlier parameters."
-                )
-        function = ca.Function("start", [column(symbols)], [variable.binding])
-        start[name] = float(function([start[symbol.name()] for symbol in symbols]))
-        if not np.isfinite(start[name]):
-            raise InputError(
-                f"model {model.name}: the value of {name} is {start[name]}. Check its parameters."
-            )
-    return start

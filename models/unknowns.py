@@ -10,6 +10,7 @@ from pydantic import model_validator
 from .errors import InputError, located
 from .model import Model
 from .settings import Bound, NonNegative, Number, Positive, Settings
+from .start import value_of
 
 Kind = Literal["constant", "walk", "markov", "ramp"]
 
@@ -58,14 +59,13 @@ def with_priors(model: Model, priors: Mapping[str, Prior]) -> Model:
     """A copy of the model with the starts and bounds that these priors give."""
     bounded = model.copy()
     for name, prior in priors.items():
-        variable = model[name]
-        bounded.variables[name] = replace(
-            variable,
-            min=variable.min if prior.min is None else prior.min,
-            max=variable.max if prior.max is None else prior.max,
-        )
+        bounded.variables[name] = model[name]
+        for side, bound in (("min", prior.min), ("max", prior.max)):
+            if bound is not None:
+                bounded.variables[name] = bounded[name].bounded(side, bound)
+                bounded.limits.pop((name, side), None)
     starts = {name: prior.start for name, prior in priors.items() if prior.start is not None}
-    plain = {name: model[name].start for name in priors if model[name].binding is None}
+    plain = {n: model[n].start for n in priors if model[n].binding is None and n not in model.initial}
     return bounded.with_values(plain | starts)
 
 
@@ -78,12 +78,15 @@ def augment(model: Model, unknowns: Mapping[str, Unknown]) -> Model:
                     f"this is a{'n' * (role[0] in 'aio')} {role} of model {model.name}, "
                     "and only a parameter or an input can be an unknown."
                 )
+            if model[name].is_constant:
+                raise InputError(f"this is a constant of model {model.name}, so it cannot be estimated.")
     augmented = with_priors(model, unknowns)
-    is_bound = any(augmented[name].binding is not None for name in unknowns)
+    is_bound = any(augmented[name].binding is not None or name in augmented.initial for name in unknowns)
     computed = augmented.system().evaluate() if is_bound else {}
     for name, unknown in unknowns.items():
         variable = augmented[name]
-        start = computed[name] if math.isnan(variable.start) else variable.start
+        start = computed.get(name, variable.start)
+        augmented.initial.pop(name, None)
         augmented.variables[name] = replace(variable, role="state", start=start, binding=None)
         if unknown.behaviour == "markov":
             augmented.der(variable.symbol, (start - variable.symbol) / unknown.time_constant)
@@ -94,4 +97,12 @@ def augment(model: Model, unknowns: Mapping[str, Unknown]) -> Model:
             augmented.der(rate, 0)
         else:
             augmented.der(variable.symbol, 0)
+    # A bound that follows an unknown is itself unknown, and would bias the estimate if it were kept.
+    values = dict.fromkeys(unknowns, math.nan)
+    for (name, side), limit in list(augmented.limits.items()):
+        if math.isnan(value_of(augmented, name, limit, values)):
+            augmented.variables[name] = augmented[name].bounded(
+                side, math.inf if side == "max" else -math.inf
+            )
+            del augmented.limits[name, side]
     return augmented

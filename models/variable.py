@@ -1,7 +1,7 @@
 """One named scalar of a model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import casadi as ca
@@ -28,8 +28,13 @@ class Variable:
     nominal: float | None = None
     unit: str = ""
     description: str = ""
+    is_constant: bool = False  # a parameter that can be neither set nor estimated
 
     @property
     def label(self) -> str:
         """The name with its unit, for an axis or a table."""
         return f"{self.name} [{self.unit}]" if self.unit else self.name
+
+    def bounded(self, side: str, bound: float) -> "Variable":
+        """A copy with another "min" or "max"."""
+        return replace(self, min=bound) if side == "min" else replace(self, max=bound)

@@ -1,1 +1,5 @@
 """Modelica in and out."""
+
+from .reading import read_modelica
+
+__all__ = ["read_modelica"]

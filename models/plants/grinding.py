@@ -7,6 +7,7 @@ depends only on what it holds, so a recycle is wired by making the parts first a
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import casadi as ca
 
@@ -33,8 +34,8 @@ class Stream:
 
 
 class _Part:
-    hold_ups: _Rows = {}
-    parameters: _Rows = {}
+    hold_ups: ClassVar[_Rows] = {}
+    parameters: ClassVar[_Rows] = {}
 
     def __init__(self, model: Model, prefix: str, values: Mapping[str, float]) -> None:
         known = {**self.hold_ups, **self.parameters}
@@ -65,7 +66,7 @@ class _Part:
 class Feeder(_Part):
     """Turns water (m3/h), ore and balls (t/h) into the stream `outflow`."""
 
-    parameters: _Rows = {
+    parameters: ClassVar[_Rows] = {
         "alpha_f": (0.055, "1", "Fraction of fines in the ore"),
         "alpha_r": (0.465, "1", "Fraction of rocks in the ore"),
     }
@@ -86,14 +87,14 @@ class Mill(_Part):
     Balls wear in proportion to their share of the charge: by mass, or with `wear_by_volume` by volume.
     """
 
-    hold_ups: _Rows = {
+    hold_ups: ClassVar[_Rows] = {
         "Xmw": (4.84593, "m3", "Water in the mill"),
         "Xms": (4.90972, "m3", "Solids in the mill"),
         "Xmf": (1.00206, "m3", "Fines in the mill"),
         "Xmr": (1.82834, "m3", "Rocks in the mill"),
         "Xmb": (8.51, "m3", "Balls in the mill"),
     }
-    parameters: _Rows = {
+    parameters: ClassVar[_Rows] = {
         "phi_f": (29.57, "kW.h/t", "Energy per tonne of fines made"),
         "phi_r": (6.03, "kW.h/t", "Energy per tonne of rocks worn"),
         "phi_b": (90, "kW.h/t", "Energy per tonne of steel worn"),
@@ -154,7 +155,7 @@ class Mill(_Part):
 class Sump(_Part):
     """A mixed tank of slurry with `volume` (m3), from which the stream `outflow` is `pumped` (m3/h)."""
 
-    hold_ups: _Rows = {
+    hold_ups: ClassVar[_Rows] = {
         "Xsw": (4.12079, "m3", "Water in the sump"),
         "Xss": (1.86921, "m3", "Solids in the sump"),
         "Xsf": (0.3815, "m3", "Fines in the sump"),
@@ -183,7 +184,7 @@ class Sump(_Part):
 class Cyclone(_Part):
     """Splits a slurry into the streams `underflow` and `overflow`."""
 
-    parameters: _Rows = {
+    parameters: ClassVar[_Rows] = {
         "eps_c": (128.85, "m3/h", "Scale of the coarse split"),
         "alpha_su": (0.87, "1", "Scale of the solids in the underflow"),
         "C1": (0.6, "1", "Weight of the flow in the coarse split"),
