@@ -9,8 +9,8 @@ import numpy as np
 
 from ...models import Model, Unknown
 from ...models.errors import listing
-from ..estimation.fit import Fit, Fitted
-from ..estimation.fit_noise import Noise
+from ..estimation.fitting.fit import Fit, Fitted
+from ..estimation.fitting.noise import Noise
 from ..estimation.settings import Sensor
 from .page import Picture, Report, Section, Table
 from .plots import panels

@@ -7,7 +7,7 @@ import numpy as np
 from ...models import Model
 from ...models.errors import listing
 from ...models.system import Array
-from ..estimation.fit_record import Simulation
+from ..estimation.fitting.record import Simulation
 from ..estimation.settings import Sensor
 from .page import Picture, Report, Section, Table
 from .plots import keep_extremes, panels

@@ -15,7 +15,7 @@ from tomlkit.items import Table
 
 from ...models.errors import InputError, PlantcWarning
 from ...models.loading import BUNDLED, split_source
-from ..estimation.fit import Fit
+from ..estimation.fitting.fit import Fit
 from .file import _decode, with_dotted_names, with_moved_logs
 from .fitting import changes
 from .schema import Tables

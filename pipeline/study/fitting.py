@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...models.errors import InputError, located
 from ..data.log import Log
-from ..estimation.fit import Fit, fit_log
-from ..estimation.fit_noise import Noise, tune_noise
+from ..estimation.fitting.fit import Fit, fit_log
+from ..estimation.fitting.noise import Noise, tune_noise
 
 if TYPE_CHECKING:
     from .study import Study

@@ -13,8 +13,8 @@ from ...models.errors import listing, located
 from ...models.model import SECONDS_PER
 from ...models.system import Array
 from ..data.log import Log
-from ..estimation.fit_record import Simulation, record_of
-from ..estimation.fit_variables import steady_model
+from ..estimation.fitting.record import Simulation, record_of
+from ..estimation.fitting.variables import steady_model
 from ..simulation import Simulator
 from ..simulation.equations import Equations
 from ..simulation.span import choose_span

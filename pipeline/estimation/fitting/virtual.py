@@ -5,14 +5,14 @@ import warnings
 import casadi as ca
 import numpy as np
 
-from ...models import PlantcWarning
-from ...models.system import Array
-from ..native.virtual import Evaluator
-from ..simulation.equations import Equations
-from ..simulation.plan import Plan
-from ..simulation.symbolic import observe_function, step_function
-from ..simulation.virtual import NotFinite, VirtualDynamics
-from .fit_trace import Diverged, Trace
+from ....models import PlantcWarning
+from ....models.system import Array
+from ...native.virtual import Evaluator
+from ...simulation.equations import Equations
+from ...simulation.plan import Plan
+from ...simulation.symbolic import observe_function, step_function
+from ...simulation.virtual import NotFinite, VirtualDynamics
+from .trace import Diverged, Trace
 
 _BATCH = 32  # substeps in one call
 _MOST_REFINEMENT = 16

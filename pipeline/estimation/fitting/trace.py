@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...models.system import Array
-from ..native.cache import fall_back, load_library, wants_native
-from ..native.graph import UnsupportedOperation
-from ..native.memory import Block, aligned, padded
-from ..simulation.equations import Equations
-from ..simulation.plan import Plan
-from ..simulation.source import model_settings, model_source
+from ....models.system import Array
+from ...native.cache import fall_back, load_library, wants_native
+from ...native.graph import UnsupportedOperation
+from ...native.memory import Block, aligned, padded
+from ...simulation.equations import Equations
+from ...simulation.plan import Plan
+from ...simulation.source import model_settings, model_source
 
 # The integrators read a tangent's length as an sd, and on a bound step that far inside. Keep it short.
 _SEED = 2.0**-30

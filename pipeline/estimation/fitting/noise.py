@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models import NumericalError
-from ...models.system import Array
-from ..data.log import Log
-from ..native.progress import waiting
-from .estimator import Estimator
-from .results import Estimates
+from ....models import NumericalError
+from ....models.system import Array
+from ...data.log import Log
+from ...native.progress import waiting
+from ..estimator import Estimator
+from ..results import Estimates
 
 _DECADE = math.log(10)
 _RANGE = 8 * _DECADE  # around each first guess

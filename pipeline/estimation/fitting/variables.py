@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
-from ...models import Model, Unknown
-from ...models.system import Array, column
-from ...models.unknowns import Prior, augment, with_priors
-from ..native.virtual import Evaluator
+from ....models import Model, Unknown
+from ....models.system import Array, column
+from ....models.unknowns import Prior, augment, with_priors
+from ...native.virtual import Evaluator
 
 
 def steady_model(plant: Model, states: Mapping[str, Prior], unknowns: Mapping[str, Unknown]) -> Model:

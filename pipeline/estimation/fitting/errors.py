@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.system import Array
-from .fit_objective import Objective
-from .fit_shooting import Joined, single_shot
-from .fit_trace import Diverged
+from ....models.system import Array
+from .objective import Objective
+from .shooting import Joined, single_shot
+from .trace import Diverged
 
 _FLAT = 1e-6  # a direction with this share of its variables' separate effects has none
 _INVOLVED = 1e-3

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.system import Array
-from .fit_objective import Objective
-from .fit_shooting import Joined, Shooting, single_shot
-from .fit_trace import Diverged
+from ....models.system import Array
+from .objective import Objective
+from .shooting import Joined, Shooting, single_shot
+from .trace import Diverged
 
 USUAL_STARTS = 12
 _MOST_WORK = 1e10  # operations, after which no further start is begun unless `starts` was given

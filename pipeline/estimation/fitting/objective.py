@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models import Model
-from ...models.system import Array
-from ..simulation.choice import choose_plan
-from ..simulation.equations import Equations
-from ..simulation.plan import Plan
-from ..simulation.settings import IntegratorSettings
-from .fit_record import Record
-from .fit_trace import Diverged, NativeTracer, Trace, native_tracer
-from .fit_variables import Variables
-from .fit_virtual import VirtualTracer
-from .settings import Sensor
+from ....models import Model
+from ....models.system import Array
+from ...simulation.choice import choose_plan
+from ...simulation.equations import Equations
+from ...simulation.plan import Plan
+from ...simulation.settings import IntegratorSettings
+from ..settings import Sensor
+from .record import Record
+from .trace import Diverged, NativeTracer, Trace, native_tracer
+from .variables import Variables
+from .virtual import VirtualTracer
 
 
 class Objective:

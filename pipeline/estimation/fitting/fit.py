@@ -6,21 +6,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...models import InputError, Model, NumericalError, PlantcWarning, Unknown
-from ...models.errors import listing
-from ...models.unknowns import Prior
-from ..data.log import Log
-from ..native.progress import waiting
-from ..simulation import Simulator
-from ..simulation.settings import IntegratorSettings
-from .fit_errors import standard_errors
-from .fit_noise import Noise
-from .fit_objective import Objective
-from .fit_record import Comparison, Record, record_of
-from .fit_search import USUAL_STARTS, search
-from .fit_trace import Diverged, NativeTracer
-from .fit_variables import Variables, steady_model
-from .settings import Sensor
+from ....models import InputError, Model, NumericalError, PlantcWarning, Unknown
+from ....models.errors import listing
+from ....models.unknowns import Prior
+from ...data.log import Log
+from ...native.progress import waiting
+from ...simulation import Simulator
+from ...simulation.settings import IntegratorSettings
+from ..settings import Sensor
+from .errors import standard_errors
+from .noise import Noise
+from .objective import Objective
+from .record import Comparison, Record, record_of
+from .search import USUAL_STARTS, search
+from .trace import Diverged, NativeTracer
+from .variables import Variables, steady_model
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ...models.system import Array
-from .fit_objective import Objective
-from .fit_trace import Diverged
+from ....models.system import Array
+from .objective import Objective
+from .trace import Diverged
 
 _MOST_STRETCHES = 60
 _MOST_JOINS = 600  # stretches times moving states
