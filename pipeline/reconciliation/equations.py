@@ -21,7 +21,10 @@ DENSE_UP_TO = 150
 
 
 class Equations:
-    """Calling gives g(x) and the Jacobian's entries, which lie at `rows` and `columns`."""
+    """Calling gives g(x) and the Jacobian's entries, which lie at `rows` and `columns`.
+
+    Solvers keep what depends only on the structure here, in `programs` and `ordering`.
+    """
 
     def __init__(self, values: ca.SX, residuals: ca.SX, labels: Sequence[str]) -> None:
         self.values, self.residuals, self.labels = values, ca.densify(residuals), tuple(labels)
@@ -31,6 +34,7 @@ class Equations:
         self.is_small = max(self.shape) <= DENSE_UP_TO
         self.is_linear = not ca.depends_on(jacobian, values)
         self.programs: dict[object, ca.Function] = {}
+        self.ordering: Index | None = None
         self._function = ca.Function("balances", [values], [self.residuals, jacobian])
         self._buffer, self._evaluate = self._function.buffer()
         self._lock = threading.Lock()

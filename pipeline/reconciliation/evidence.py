@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.system import Array
-from .equations import Mask
 from .mixture import Contamination
 from .problem import Problem
-from .projection import Projection
-from .suspects import Suspects, fit
+from .suspects import Linearised, Suspects
 
 _ALIKE = 4.0
 """Two explanations whose chi-squares differ by less than this cannot be told apart."""
@@ -27,20 +25,14 @@ class Evidence:
 
 
 def weigh_evidence(
-    problem: Problem,
-    projection: Projection,
-    x: Array,
-    candidates: Mask,
-    suspects: Suspects,
-    mixture: Contamination,
+    problem: Problem, balances: Linearised, suspects: Suspects, mixture: Contamination
 ) -> Evidence:
     """Posterior probabilities, summed over the explanations one move away from `suspects`.
 
     With the true values integrated out, the log odds that a reading is gross are
     log((1 - w)/w) - log(1 + k p)/2 + d²/(2 (p + 1/k)), for pull d, stiffness p and gross variance k.
     """
-    numbers, pull = list(suspects), projection(problem.errors(x))
-    state = fit(projection, pull, suspects)
+    numbers, candidates, state = list(suspects), balances.candidates, balances.fit(suspects)
     variance = np.array([mixture.spread, *suspects.values()])[:, None]
     precision = state.stiffness + 1 / variance
     prior = np.log((1 - mixture.w) / mixture.w)
@@ -64,25 +56,25 @@ def weigh_evidence(
     joined = np.where(related, extra, 0.0)
     both = (joined / np.maximum(1 - joined, 1e-12)).sum(axis=1) * kept
     probability[numbers] = (kept + both) / (1 + both)
-    likeliest = np.vstack([extra, shares]).argmax(axis=0), np.arange(len(x))
+    likeliest = np.vstack([extra, shares]).argmax(axis=0), np.arange(len(extra))
     return Evidence(
         np.where(candidates, probability, np.nan),
         np.where(candidates, (state.pull / precision)[likeliest], np.nan),
         np.where(candidates, precision[likeliest] ** -0.5, np.nan),
-        _alternatives(problem, projection, pull, candidates, numbers),
+        _alternatives(problem, balances, numbers),
     )
 
 
-def _alternatives(
-    problem: Problem, projection: Projection, pull: Array, candidates: Mask, numbers: list[int]
-) -> dict[int, list[int]]:
+def _alternatives(problem: Problem, balances: Linearised, numbers: list[int]) -> dict[int, list[int]]:
     """For each suspect, the readings that would close the balances as well, whatever the error's size."""
-    state = fit(projection, pull, dict.fromkeys(numbers, _ANY_SIZE))
+    state = balances.fit(dict.fromkeys(numbers, _ANY_SIZE))
     sizes = state.pull[1:] / (state.stiffness[1:] + 1 / _ANY_SIZE)
     explained = sizes * state.pull[1:]
     own = explained[np.arange(len(numbers)), numbers][:, None]
     corrected, margin = problem.guess - sizes * problem.scale, 3 * problem.scale
-    possible = candidates & (corrected > problem.lower - margin) & (corrected < problem.upper + margin)
+    possible = (
+        balances.candidates & (corrected > problem.lower - margin) & (corrected < problem.upper + margin)
+    )
     unrelated = state.pull[0] ** 2 / (state.stiffness[0] + 1e-6)
     alike = possible & (explained > own * (1 - 1e-5) - _ALIKE) & (explained - unrelated > _ALIKE)
     alike[:, numbers] = False

@@ -22,7 +22,7 @@ class Key(NamedTuple):
     quantity: str
 
     def __str__(self) -> str:
-        return self.stream if self.quantity == VALUE else f"{self.quantity} of {self.stream}"
+        return self.stream if self.quantity == VALUE else f"{self.quantity} of stream {self.stream}"
 
 
 Name: TypeAlias = str | tuple[str, str]

@@ -10,7 +10,7 @@ from ...models.errors import InputError
 from ...models.system import Array
 
 TAIL = 3.0
-"""Past this many gross-error sds the cost grows as a logarithm. A Gaussian's square would make it
+"""Past this many gross-error sds the cost levels off. A Gaussian's square would make it
 cheaper to spread one misplaced decimal point over several sound meters."""
 
 
@@ -59,8 +59,19 @@ class Contamination:
         """(w p1/σ1² + (1 - w) p2/σ2²) / (w p1 + (1 - w) p2), times σ1²."""
         square = correction**2
         sound = 0.5 + 0.5 * np.tanh((self._gross_cost(square, np) - square) / 4)
-        return np.asarray(sound + (1 - sound) / np.maximum(self.ratio**2, square / TAIL**2))
+        return np.asarray(sound + (1 - sound) / (self.ratio * np.maximum(self._reach(square), 1)) ** 2)
+
+    def variance(self, square: Array) -> Array:
+        """The variance under which an error of this squared size is cheapest: `spread`, but in the tail."""
+        return np.asarray(self.spread * np.minimum(np.maximum(self._reach(square), 1), 1e4) ** 2)
+
+    def price(self, variance: Array) -> Array:
+        """The penalty for a gross error of that variance. Its cost is size² / variance more."""
+        return np.asarray(self.penalty + 2 * TAIL**2 * (1 - np.sqrt(self.spread / variance)))
+
+    def _reach(self, square: Any) -> Any:
+        return square / (TAIL * self.ratio) ** 2
 
     def _gross_cost(self, square: Any, library: Any) -> Any:
-        share = square / (TAIL * self.ratio) ** 2
-        return self.penalty + TAIL**2 * (library.fmin(share, 1) + library.log(library.fmax(share, 1)))
+        reach = self._reach(square)
+        return self.penalty + TAIL**2 * (library.fmin(reach, 1) + 1 - 1 / library.fmax(reach, 1))

@@ -12,7 +12,7 @@ from .equations import Ends, Equations, Index, Mask, balances_only, node_balance
 from .flowsheet import VALUE, Flowsheet, Key
 from .mixture import Contamination
 
-_NOTIONAL_SD = 0.02
+NOTIONAL_SD = 0.02
 """An unmeasured value is scaled as if it were read to this share of its typical size."""
 
 
@@ -88,7 +88,7 @@ def formulate(sheet: Flowsheet) -> Problem:
         tuple(keys),
         read_at=np.arange(len(keys)),
         guess=np.where(measured | fixed, reading, start),
-        scale=np.where(measured, sd, _NOTIONAL_SD * nominal),
+        scale=np.where(measured, sd, NOTIONAL_SD * nominal),
         measured=measured,
         fallible=measured,
         lower=np.where(fixed, reading, lower),

@@ -15,7 +15,7 @@ from .problem import Problem, ends_of, formulate
 from .redundancy import Redundancy
 from .result import GlobalTest, Reconciliation, Status, Value
 from .solver import Solver, first_point
-from .suspects import fit, suspects_at
+from .suspects import suspects_at
 
 METHODS, SOLVERS = ("robust", "ls"), ("reweighting", "ipopt")
 
@@ -47,12 +47,12 @@ def reconcile(
     plain = fitter.least_squares(prepared.start)
     robust, redundancy = fitter.robust(prepared.start, plain, mixture)
 
-    errors, candidates = problem.errors(robust), redundancy.redundant & problem.fallible
-    suspects, projection = suspects_at(errors, candidates, mixture), redundancy.projection
-    evidence = weigh_evidence(problem, projection, robust, candidates, suspects, mixture)
-    pull = projection(errors)
-    cleared = fit(projection, pull, dict.fromkeys(suspects, 1e10))
-    remaining = pull - cleared.sizes @ projection.rows(list(suspects))
+    errors, projection = problem.errors(robust), redundancy.projection
+    balances = redundancy.linearised(errors)
+    candidates = balances.candidates
+    suspects = suspects_at(errors, candidates, mixture)
+    evidence = weigh_evidence(problem, balances, suspects, mixture)
+    remaining = balances.fit(dict.fromkeys(suspects, 1e10)).pull[0]
     remaining_test = GlobalTest.of(float(remaining @ remaining), projection.rank - len(suspects))
     global_test = GlobalTest.of(float(np.sum(problem.errors(plain) ** 2)), projection.rank)
 
@@ -114,8 +114,8 @@ def check_choices(method: str, solver: str, contamination: Contamination | None)
     mixture = contamination or Contamination()
     if mixture.penalty < 1:
         raise InputError(
-            f"With w = {mixture.w:g} and ratio = {mixture.ratio:g}, nearly every reading would count as a gross "
-            "error. w is the share of sound readings: raise it, or the ratio."
+            f"With w = {mixture.w:g} and ratio = {mixture.ratio:g}, nearly every reading would count as a "
+            "gross error. w is the share of sound readings: raise it, or the ratio."
         )
     return mixture
 

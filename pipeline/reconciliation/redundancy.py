@@ -12,6 +12,7 @@ from .elimination import Row, back_substitute, eliminate, to_matrix, to_rows
 from .equations import Mask
 from .problem import Problem
 from .projection import Projection
+from .suspects import Linearised
 
 
 class Redundancy:
@@ -32,7 +33,8 @@ class Redundancy:
         entries = np.where(problem.fixed[equations.columns], 0.0, entries * problem.scale[equations.columns])
         for row in equations.rows[~np.isfinite(entries)]:
             raise NumericalError(
-                f"{equations.labels[row]} has no finite slope at the solution. Bound its values away from there."
+                f"{equations.labels[row]} has no finite slope at the solution. "
+                "Bound its values away from there."
             )
         self._unmeasured = set(np.flatnonzero(~problem.measured & ~problem.fixed).tolist())
         self._pivots = []
@@ -56,6 +58,10 @@ class Redundancy:
         mask = np.zeros(len(self.redundant), bool)
         mask[list(self._unmeasured - self._observable.keys())] = True
         return mask
+
+    def linearised(self, errors: Array) -> Linearised:
+        projection, candidates = self.projection, self.redundant & self._problem.fallible
+        return Linearised(projection(errors), projection.diagonal, projection.rows, candidates)
 
     def sd(self, weights: Array) -> Array:
         """The sd of every reconciled value, when each reading's variance is its sd² over its weight."""

@@ -19,11 +19,15 @@ from scipy.sparse.linalg import splu
 
 from ...models.system import Array
 from .equations import Equations, Mask
-from .problem import Problem
+from .problem import NOTIONAL_SD, Problem
 
 # These keep the matrix regular with unobservable values and repeated equations. They act on the change
 # from the last pass, so they leave no bias.
-_LEAST_DAMPING, _SLACK = 1e-10, 1e-13
+_LEAST_DAMPING, _SLACK = 1e-9, 1e-13
+# A value that the readings hardly fix, such as a recycle between like assays, can creep on for ever. So
+# after this many passes the damping rises again, until the slope that is left is too small to matter.
+_PATIENCE, _LAST_DAMPING = 20, 1e-4
+_CAREFUL_PASSES = 10
 
 
 def reweight(
@@ -33,11 +37,12 @@ def reweight(
     *,
     passes: int = 150,
     tolerance: float = 1e-7,
-    damping: float = _LEAST_DAMPING,
+    damping: float = 0.0,
+    careful: bool = True,
 ) -> tuple[Array, bool]:
     """The last point, and whether it is a balanced optimum. `weigh(x)` gives W, in units of 1/sd².
 
-    `damping` holds the unmeasured values back at first, and fades.
+    `damping` holds the unmeasured values back at first, and fades. Unless `careful`, steps are never cut.
     """
     equations, scale, lower, upper = problem.equations, problem.scale, problem.lower, problem.upper
     x = np.clip(start, lower, upper)
@@ -46,17 +51,30 @@ def reweight(
     multipliers, size = np.zeros(equations.shape[0]), len(x)
     row_scale = equations.row_scales(equations(np.where(x == 0, scale, x))[1], scale)
     factors = scale[equations.columns] / row_scale[equations.rows]
-    for _ in range(passes):
+    is_curved = careful and not equations.is_linear and bool((unmeasured & ~pinned).any())
+    damping = max(damping * is_curved, _LEAST_DAMPING)
+    for number in range(passes):
         residuals, entries = equations(x)
         entries *= factors
         weights = weigh(x)
         pull = weights * problem.errors(x)
         right = np.concatenate([pull * ~pinned, -residuals / row_scale - _SLACK * multipliers])
-        solution = _solve(equations, weights + damping * unmeasured, entries, pinned, right)
-        if not np.isfinite(solution).all():
-            return x, False
-        step, multipliers = solution[:size], solution[size:]
+        solution = _solve(
+            equations, np.maximum(weights, _LEAST_DAMPING) + damping * unmeasured, entries, pinned, right
+        )
+        step = solution[:size]
+        overshoots = is_curved and (unmeasured & (np.abs(step) > np.abs(x) / scale + 1 / NOTIONAL_SD)).any()
+        if (overshoots and damping < 1e-3) or not np.isfinite(solution).all():
+            if damping > 1:
+                break
+            damping *= 100
+            continue
+        multipliers = solution[size:]
         moved = x + step * scale
+        if is_curved and number < _CAREFUL_PASSES:
+            # Once a branch is empty its grades are free, and nothing would bring its flow back.
+            room = np.where(unmeasured & (x - lower > 1e-3 * scale), x - lower, np.inf)
+            moved = x + step * scale / max(1.0, 2 * float(np.max((x - moved) / room)))
         inside = np.minimum(np.maximum(moved, lower), upper)
         changes = np.abs(moved - inside) > 1e-10 * scale
         if pinned is not problem.fixed:
@@ -65,9 +83,9 @@ def reweight(
         x = inside
         if changes.any():
             pinned, multipliers = pinned ^ changes, np.zeros_like(multipliers)
-        elif (np.abs(step) <= allowed).all() and damping <= _LEAST_DAMPING:
+        elif (np.abs(step) <= allowed).all() and (damping <= _LEAST_DAMPING or number > _PATIENCE):
             return x, problem.closes(x)
-        damping = max(damping / 10, _LEAST_DAMPING)
+        damping = max(damping / 10, _LEAST_DAMPING) if number < _PATIENCE else min(damping * 3, _LAST_DAMPING)
     return x, False
 
 
@@ -81,11 +99,17 @@ def _solve(equations: Equations, diagonal: Array, entries: Array, pinned: Mask, 
         matrix[rows, columns] = matrix[columns, rows] = entries
         *_, solution, failed = lapack.dgesv(matrix.T, right, overwrite_a=True)
         return np.full_like(right, np.nan) if failed else np.asarray(solution)
-    places = np.arange(len(diagonal))
+    # The first factorisation finds an order that limits fill, and the later ones reuse it.
+    is_first = equations.ordering is None
+    places = np.arange(len(diagonal)) if equations.ordering is None else equations.ordering
+    rows, columns = places[rows], places[columns]
     at = (np.concatenate([places, rows, columns]), np.concatenate([places, columns, rows]))
     system = sparse.csc_array((np.concatenate([diagonal, entries, entries]), at))
     try:
-        factor = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        order = "MMD_AT_PLUS_A" if is_first else "NATURAL"
+        factor = splu(system, order, diag_pivot_thresh=1e-3, options={"SymmetricMode": True})
     except RuntimeError:
         return np.full_like(right, np.nan)
-    return np.asarray(factor.solve(right))
+    if is_first:
+        equations.ordering = factor.perm_c.astype(np.intp)
+    return np.asarray(factor.solve(right[np.argsort(places)])[places])

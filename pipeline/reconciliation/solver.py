@@ -1,21 +1,21 @@
 """From a first guess to the least-squares optimum, and to the likeliest robust one."""
 
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ...models.errors import InputError, NumericalError, PlantcWarning, listing
+from ...models.errors import InputError, NumericalError, listing
 from ...models.system import Array
 from .equations import Ends, balances_only
+from .flowsheet import FLOW
 from .mixture import Contamination
 from .nlp import optimise
 from .problem import Problem
 from .redundancy import Redundancy
 from .reweighting import reweight
-from .suspects import Search, Suspects, suspects_at
+from .suspects import Suspects, search, suspects_at
 
-_ROUNDS, _RIVALS = 10, 3
+_ROUNDS, _RIVALS = 10, 6
 
 
 @dataclass(frozen=True)
@@ -34,36 +34,46 @@ class Solver:
     def robust(self, start: Array, balanced: Array, mixture: Contamination) -> tuple[Array, Redundancy]:
         """Search on the linearised balances, solve the best explanations in full, and linearise again."""
         problem = self.problem
-        x, found = self._descend(self._graduated(start, mixture), mixture)
-        if not found:
-            x, found = self._descend(balanced, mixture)
-        x, cost = (x, problem.cost(x, mixture)) if found else (balanced, np.inf)
-        solved: set[frozenset[int]] = set()
-        for _ in range(_ROUNDS):
+        best = _Best(problem, mixture, balanced)
+        best.offer(*self._descend(self._graduated(start, mixture), mixture))
+        if best.cost > problem.cost(balanced, mixture) + 1e-6:
+            best.offer(*self._descend(balanced, mixture))
+        if not problem.equations.is_linear and np.abs(problem.errors(best.x)).max() > mixture.threshold:
+            self._try_from_readings(start, best)
+        for round_ in range(_ROUNDS):
+            x = best.x
             redundancy = Redundancy(problem, x)
-            errors, candidates = problem.errors(x), redundancy.redundant & problem.fallible
-            current = suspects_at(errors, candidates, mixture)
-            if found:
-                solved.add(frozenset(current))
-            search, improved = Search(redundancy.projection, errors, candidates, mixture), False
-            origin = x
-            for suspects in search.explore(current)[:_RIVALS]:
-                if frozenset(suspects) not in solved:
-                    solved.add(frozenset(suspects))
-                    trial, settled = self._assuming(suspects, origin, mixture)
-                    if settled and (trial_cost := problem.cost(trial, mixture)) < cost - 1e-6:
-                        x, cost, found, improved = trial, trial_cost, True, True
-            if not improved or search.cut_short:
+            balances = redundancy.linearised(problem.errors(x))
+            current = suspects_at(problem.errors(x), balances.candidates, mixture)
+            self._try(search(balances, current, mixture, thorough=round_ == 0), x, best)
+            if best.x is x:
                 break
-        if not found:
-            raise NumericalError("The robust fit did not settle. Check the sds, or use the method ls.")
-        if search.cut_short:
-            message = (
-                f"With about {len(current)} suspects the search was cut short, so some may be the wrong ones. "
-                "Check whether the sds are too small, or reconcile the plant in sections."
-            )
-            warnings.warn(message, PlantcWarning, stacklevel=2)
-        return x, Redundancy(problem, x) if improved else redundancy
+        if best.cost == np.inf:
+            raise NumericalError("The robust fit did not settle. Check the extreme readings and sds.")
+        return best.x, redundancy if best.x is x else Redundancy(problem, best.x)
+
+    def _try_from_readings(self, start: Array, best: "_Best") -> None:
+        """A bilinear balance is linear in any one value, so the readings price even a huge error well."""
+        problem = self.problem
+        free = np.where(problem.fixed, 0.0, np.inf)
+        unbounded = replace(problem, lower=start - free, upper=start + free)
+        projected, _ = reweight(unbounded, start, lambda _: 1.0 * problem.measured, passes=1, careful=False)
+        if not np.isfinite(problem.equations(start)[1]).all():
+            return
+        balances = Redundancy(problem, start).linearised(problem.errors(projected))
+        self._try(search(balances, {}, best.mixture, thorough=False), start, best)
+        # A value far from its reading may be making up for a slipped decimal point in another one.
+        sizes = np.sort(np.abs([problem.guess, best.x]), axis=0)
+        is_far = (np.abs(problem.errors(best.x)) > best.mixture.threshold) & (sizes[1] > 3 * sizes[0])
+        if problem.equations.is_small and is_far.any():
+            explained = balances.candidates * balances.pull**2 / (balances.diagonal + 1e-12)
+            likeliest = np.argsort(-explained)[: min(_RIVALS, balances.candidates.sum())]
+            self._try([{k: 1e8} for k in likeliest.tolist()], start, best)
+
+    def _try(self, explanations: list[Suspects], start: Array, best: "_Best") -> None:
+        for suspects in explanations[:_RIVALS]:
+            if frozenset(suspects) not in best.solved:
+                best.offer(*self._assuming(suspects, start, best.mixture))
 
     def _graduated(self, x: Array, mixture: Contamination) -> Array:
         """A few passes with weights that harden, so that large errors stand out before any is rejected."""
@@ -73,7 +83,7 @@ class Solver:
             reach = next(widths) * max(mixture.threshold, 1.0)
             return np.asarray(problem.measured / (1 + problem.fallible * (problem.errors(x) / reach) ** 2))
 
-        return reweight(problem, x, weigh, passes=8, tolerance=1e-2)[0]
+        return reweight(problem, x, weigh, passes=8, tolerance=1e-2, damping=1e-2)[0]
 
     def _assuming(self, suspects: Suspects, start: Array, mixture: Contamination) -> tuple[Array, bool]:
         weights = 1.0 * self.problem.measured
@@ -99,6 +109,22 @@ class Solver:
         return optimise(problem, start, objective)
 
 
+class _Best:
+    """The likeliest point so far, and the sets of suspects already solved for."""
+
+    def __init__(self, problem: Problem, mixture: Contamination, x: Array) -> None:
+        self.problem, self.mixture, self.x, self.cost = problem, mixture, x, np.inf
+        self.solved: set[frozenset[int]] = set()
+
+    def offer(self, x: Array, found: bool) -> None:
+        if found:
+            self.solved.add(
+                frozenset(suspects_at(self.problem.errors(x), self.problem.fallible, self.mixture))
+            )
+            if (cost := self.problem.cost(x, self.mixture)) < self.cost - 1e-6:
+                self.x, self.cost = x, cost
+
+
 def first_point(problem: Problem, ends: Ends, grades: int) -> Array:
     """The readings, with the unmeasured flows and then the grades filled in by their own balances.
 
@@ -109,15 +135,14 @@ def first_point(problem: Problem, ends: Ends, grades: int) -> Array:
     unmeasured = ~problem.measured & ~problem.fixed
     if not grades or not unmeasured[: count * (grades + 1)].any():
         return x
-    vectors = {name: part[:count] for name, part in vars(problem).items() if isinstance(part, np.ndarray)}
-    vectors.pop("fixed")
-    flows = replace(problem, equations=balances_only(ends, ("flow",)), **vectors)
+    vectors = {field.name: getattr(problem, field.name)[:count] for field in fields(problem)[1:]}
+    flows = Problem(balances_only(ends, (FLOW,)), **vectors)
     for share in (0.1, 0.001, 0.0):
         flowing = replace(flows, lower=np.where(unmeasured[:count], share * np.abs(flows.guess), flows.lower))
         filled, found = reweight(
             flowing, x[:count], lambda _: 1.0 * flows.measured, passes=15, tolerance=1e-3
         )
-        if found and np.abs(flows.errors(filled) * (share > 0)).max() < np.inf:
+        if found:
             x[:count] = filled
             break
     held = problem.holding(np.arange(len(x)) < count, x)
@@ -135,7 +160,8 @@ def _failure(problem: Problem, x: Array) -> InputError | NumericalError:
     fixed = [f"{problem.keys[k]} = {problem.lower[k]:g}" for k in used if problem.fixed[k]]
     if fixed and np.isfinite(misfit).all():
         return InputError(
-            f"No values satisfy {labels} with the fixed values {listing(fixed)}. Correct one, or give it an sd."
+            f"No values satisfy {labels} with the fixed values {listing(fixed)}. "
+            "Correct one, or give it an sd."
         )
     return NumericalError(
         f"No values were found that satisfy {labels}. Check the equations and bounds, or give better starts."
