@@ -1,5 +1,6 @@
 """Modelica in and out."""
 
 from .reading import read_modelica
+from .writing import write_modelica
 
-__all__ = ["read_modelica"]
+__all__ = ["read_modelica", "write_modelica"]
