@@ -1,3 +1,0 @@
-from .fitting.record import Comparison
-
-__all__ = ["Comparison"]
