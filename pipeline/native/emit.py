@@ -4,6 +4,7 @@ No name or text of the user's reaches the C: variables are array entries.
 """
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -45,7 +46,14 @@ _FORMS = {
     ca.OP_FMIN: "pc_fmin({0}, {1})",
     ca.OP_FMAX: "pc_fmax({0}, {1})",
 }
-_LANE_FORMS = {**_FORMS, ca.OP_EXP: "pc_exp({0})"}
+# No branches: a compiler merges those that share a condition, and then cannot vectorise the loop.
+_LANE_FORMS = {
+    **{code: re.sub(r"(.*) \? (.*) : (.*)", r"pc_pick(\1, \2, \3)", form) for code, form in _FORMS.items()},
+    ca.OP_EXP: "pc_exp({0})",
+    ca.OP_SIGN: "pc_pick({0} > 0.0, 1.0, pc_pick({0} < 0.0, -1.0, {0}))",
+    ca.OP_FMIN: "pc_pick(({0} < {1}) | ({1} != {1}), {0}, {1})",
+    ca.OP_FMAX: "pc_pick(({0} > {1}) | ({1} != {1}), {0}, {1})",
+}
 
 # One rounding error in an argument of these can change a branch or leave a domain.
 _DELICATE = {

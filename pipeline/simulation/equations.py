@@ -31,10 +31,11 @@ class Equations:
             [system.scales(system.states) if scale is None else scale, system.scales(system.algebraics)]
         )
         self.w, self.u, self.p, self.t = ca.vertcat(system.x, system.z), system.u, system.p, system.t
-        plain = _softened(system, [system.rates, system.residuals, system.expressions(observed)])
-        self._unbounded = ca.Function("unbounded", self.arguments, plain)
-        held = column([_held(system.x[k], self.low[k], self.high[k]) for k in range(self.states)])
-        self.rates, self.residuals, self.observed = ca.substitute(plain, [system.x], [held])
+        self._plain = _softened(system, [system.rates, system.residuals, system.expressions(observed)])
+        self.dynamics, self.observed = (
+            self._at_held(ca.vertcat(*self._plain[:2])),
+            self._at_held(self._plain[2]),
+        )
 
     @property
     def arguments(self) -> list[ca.SX]:
@@ -46,30 +47,27 @@ class Equations:
         return self.system.starts([*self.system.states, *self.system.algebraics])
 
     @cached_property
-    def dynamics(self) -> ca.SX:
-        return ca.densify(ca.vertcat(self.rates, self.residuals))
-
-    @cached_property
     def dynamics_jacobian(self) -> ca.SX:
-        return ca.jacobian(self.dynamics, self.w)
+        return self._jacobian(ca.vertcat(*self._plain[:2]))
 
     @cached_property
     def observed_jacobian(self) -> ca.SX:
-        return ca.jacobian(self.observed, self.w)
+        return self._jacobian(self._plain[2])
 
     @cached_property
     def is_linear(self) -> bool:
-        rates, residuals, _ = self._unbounded(*self.arguments)
-        return not ca.depends_on(ca.jacobian(ca.vertcat(rates, residuals), self.w), self.w)
+        return not ca.depends_on(ca.jacobian(ca.vertcat(*self._plain[:2]), self.w), self.w)
 
     def function(self, bounded: bool = True) -> ca.Function:
         """(w, u, t) -> (rates, residuals, observed), with the parameters' values filled in.
 
         An optimiser that keeps to the bounds itself can do without `bounded`, and its kinks.
         """
-        outputs = [self.rates, self.residuals, self.observed]
-        if not bounded:
-            outputs = self._unbounded.call(self.arguments)
+        outputs, x = self._plain, self.system.x
+        if bounded:
+            # Not fmin and fmax, whose slope on the bound itself is a half.
+            held = [ca.if_else(self._is_inside(k), x[k], self._held(k)) for k in range(self.states)]
+            outputs = ca.substitute(outputs, [x], [column(held)])
         filled = ca.substitute(outputs, [self.p], [ca.SX(ca.DM(self.parameters).reshape((-1, 1)))])
         return ca.Function(
             "equations",
@@ -79,11 +77,21 @@ class Equations:
             ["rates", "residuals", "observed"],
         )
 
+    def _held(self, k: int) -> ca.SX:
+        held = ca.fmax(self.w[k], self.low[k]) if np.isfinite(self.low[k]) else self.w[k]
+        return ca.fmin(held, self.high[k]) if np.isfinite(self.high[k]) else held
 
-def _held(state: ca.SX, low: float, high: float) -> ca.SX:
-    """Not fmin and fmax, whose slope on the bound itself is a half."""
-    held = ca.if_else(state < low, low, state) if np.isfinite(low) else state
-    return ca.if_else(state > high, high, held) if np.isfinite(high) else held
+    def _is_inside(self, k: int) -> ca.SX:
+        is_bounded = k < self.states and np.isfinite([self.low[k], self.high[k]]).any()
+        return self._held(k) == self.w[k] if is_bounded else ca.SX(1)
+
+    def _at_held(self, expression: ca.SX) -> ca.SX:
+        return ca.substitute(expression, self.system.x, column([self._held(k) for k in range(self.states)]))
+
+    def _jacobian(self, expression: ca.SX) -> ca.SX:
+        """On a bound it is the slope from inside, and beyond one it is zero."""
+        inside = column([self._is_inside(k) for k in range(self.w.numel())])
+        return ca.mtimes(self._at_held(ca.jacobian(expression, self.w)), ca.diag(inside))
 
 
 def _softened(system: System, expressions: list[ca.SX]) -> list[ca.SX]:

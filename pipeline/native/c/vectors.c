@@ -138,6 +138,11 @@ PC_INLINE uint64_t pc_to_bits(double value) {
   return both.bits;
 }
 
+PC_INLINE double pc_pick(int condition, double a, double b) {
+  const uint64_t mask = -(uint64_t)condition;
+  return pc_from_bits((pc_to_bits(a) & mask) | (pc_to_bits(b) & ~mask));
+}
+
 /* exp(x) = 2^k exp(r), |r| < 0.35, to a few units in the last place. Inlined in a loop over lanes, it
    keeps the model in registers, where a call to a vector library would spill them all. */
 PC_INLINE double pc_exp(double x) {
@@ -149,5 +154,5 @@ PC_INLINE double pc_exp(double x) {
   const double high = (1.0 / 40320 + r * (1.0 / 362880)) + r2 * (1.0 / 3628800 + r * (1.0 / 39916800));
   const double series = low + r4 * (middle + r4 * (high + r4 * (1.0 / 479001600)));
   const double value = 2.0 * series * pc_from_bits((pc_to_bits(shifted) + 1022) << 52);
-  return x < -707.0 ? 0.0 : x > 709.78 ? HUGE_VAL : value;
+  return pc_pick(x < -707.0, 0.0, pc_pick(x > 709.78, HUGE_VAL, value));
 }
