@@ -62,3 +62,8 @@ def cell(value: object) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.5g}"
     return "" if value is None else str(value)
+
+
+def with_unit(value: float, unit: str, digits: int = 3) -> str:
+    """A quantity for a sentence. The unit of a pure number, "1", is left out."""
+    return f"{value:.{digits}g} {'' if unit == '1' else unit}".strip()

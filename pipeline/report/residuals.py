@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models import Model
 from ...models.errors import listing
-from ..estimation.fit_record import Comparison
+from ..estimation.fitting.record import Comparison
 from ..estimation.settings import Sensor
 from .page import Picture, Section, Table
 from .plots import BLUE, GREY, ORANGE, keep_extremes, panels

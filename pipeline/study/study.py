@@ -24,8 +24,8 @@ from .schema import InputSource, Tables
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..estimation.fit import Fit
-    from ..estimation.fit_record import Simulation
+    from ..estimation.fitting.fit import Fit
+    from ..estimation.fitting.record import Simulation
 
 
 class Study:
