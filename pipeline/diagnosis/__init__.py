@@ -1,5 +1,7 @@
 """Faults: what they do, and how they are detected, isolated and corrected for."""
 
 from .faults import Fault, distort_inputs, distort_readings
+from .findings import Event, Finding, Hypothesis
+from .monitor import Monitor
 
-__all__ = ["Fault", "distort_inputs", "distort_readings"]
+__all__ = ["Event", "Fault", "Finding", "Hypothesis", "Monitor", "distort_inputs", "distort_readings"]

@@ -7,7 +7,9 @@ from pydantic import BeforeValidator, Field
 from ...models import Unknown
 from ...models.settings import Number, Settings
 from ...models.unknowns import Prior
+from ..control.settings import ControlSettings
 from ..data.settings import Column, DataSettings
+from ..diagnosis.settings import DiagnosisSettings
 from ..estimation.settings import EstimatorSettings, Sensor
 from ..simulation.settings import IntegratorSettings
 
@@ -36,4 +38,6 @@ class Tables(Settings):
     states: dict[str, Prior] = Field(default_factory=dict)
     unknowns: dict[str, Unknown] = Field(default_factory=dict)
     estimator: EstimatorSettings = Field(default_factory=EstimatorSettings)
+    diagnosis: DiagnosisSettings = Field(default_factory=DiagnosisSettings)
     integrator: IntegratorSettings = Field(default_factory=IntegratorSettings)
+    control: ControlSettings | None = None

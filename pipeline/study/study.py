@@ -16,6 +16,7 @@ from ...models.errors import listing, located, suggest
 from ...models.unknowns import with_priors
 from ...models.variable import Role
 from ..data.log import Log
+from ..diagnosis import Monitor
 from ..estimation import Estimator
 from ..estimation.problem import Problem
 from .file import read_study
@@ -24,6 +25,7 @@ from .schema import InputSource, Tables
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..control import Controller
     from ..estimation.fitting.fit import Fit
     from ..estimation.fitting.record import Simulation
 
@@ -89,6 +91,17 @@ class Study:
         chosen = self.tables.estimator.given() | options | ({"method": method} if method else {})
         with located(self.path):
             return Estimator(self.problem(), Tables(estimator=chosen).estimator, self._continued)
+
+    def monitor(self, method: str | None = None, **options: Any) -> Monitor:
+        """`estimator(method, **options)` in a monitor, which finds faults and corrects for them."""
+        with located(self.path):
+            return Monitor(self.estimator(method, **options), self.tables.diagnosis)
+
+    def controller(self, **options: Any) -> "Controller":
+        """A compiled model predictive controller. `options` replace keys of the [control] table."""
+        from .controlling import study_controller
+
+        return study_controller(self, options)
 
     def simulate(
         self, table: "pd.DataFrame | None" = None, *, stop: float | None = None, step: float | None = None

@@ -1,0 +1,108 @@
+"""The recent rows, and the filters' states at some of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..native.memory import Array
+
+Snapshot = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The states of the estimator and the scout before the row with this number."""
+
+    row: int
+    estimator: Snapshot
+    scout: Snapshot
+
+    def arrays(self, prefix: str) -> Snapshot:
+        parts = {"estimator": self.estimator, "scout": self.scout}
+        named = {f"{prefix}.{part}.{name}": value for part in parts for name, value in parts[part].items()}
+        return {f"{prefix}.row": np.array(float(self.row)), **named}
+
+    @classmethod
+    def from_arrays(cls, arrays: Snapshot, prefix: str) -> "Checkpoint":
+        def under(start: str) -> Snapshot:
+            return {name.removeprefix(start): arrays[name] for name in arrays if name.startswith(start)}
+
+        return cls(int(arrays[f"{prefix}.row"]), under(f"{prefix}.estimator."), under(f"{prefix}.scout."))
+
+
+@dataclass(frozen=True)
+class History:
+    """Rows as they came, with no gaps in their inputs, from the first checkpoint on.
+
+    `held` are the inputs asked for after each row, which differ from the row's own where a controller
+    moved them. `misfit` is what the innovation test sums. Nothing is changed in place.
+    """
+
+    rows: Array
+    held: Array
+    misfit: Array
+    checkpoints: tuple[Checkpoint, ...]
+
+    @classmethod
+    def starting(cls, checkpoint: Checkpoint, row_length: int, inputs: int) -> "History":
+        return cls(np.empty((0, row_length)), np.empty((0, inputs)), np.empty((0, 2)), (checkpoint,))
+
+    @classmethod
+    def from_arrays(cls, arrays: Snapshot) -> "History":
+        points = tuple(Checkpoint.from_arrays(arrays, f"past{k}") for k in range(int(arrays["past.count"])))
+        return cls(arrays["past.rows"], arrays["past.held"], arrays["past.misfit"], points)
+
+    def arrays(self) -> Snapshot:
+        arrays = {"past.rows": self.rows, "past.held": self.held, "past.misfit": self.misfit}
+        for k, point in enumerate(self.checkpoints):
+            arrays |= point.arrays(f"past{k}")
+        return {**arrays, "past.count": np.array(float(len(self.checkpoints)))}
+
+    @property
+    def first(self) -> int:
+        return self.checkpoints[0].row
+
+    @property
+    def end(self) -> int:
+        """The number of the next row."""
+        return self.first + len(self.rows)
+
+    @property
+    def time(self) -> Array:
+        return self.rows[:, 0]
+
+    def row_at(self, time: float) -> int:
+        """The number of the first row at or after `time`, among those kept."""
+        return self.first + int(np.searchsorted(self.time, time - 1e-12 * abs(time)))
+
+    def checkpoint_before(self, row: int) -> Checkpoint:
+        return [self.checkpoints[0], *(point for point in self.checkpoints if point.row <= row)][-1]
+
+    def extended(self, rows: Array, misfit: Array) -> "History":
+        return History(
+            np.concatenate([self.rows, rows]),
+            np.concatenate([self.held, rows[:, 1 : 1 + self.held.shape[1]]]),
+            np.concatenate([self.misfit, misfit]),
+            self.checkpoints,
+        )
+
+    def holding(self, index: int, value: float) -> "History":
+        held = self.held.copy()
+        held[-1, index] = value
+        return replace(self, held=held)
+
+    def since(self, row: int) -> "History":
+        """Without the rows before the last checkpoint that is not after `row`."""
+        first = self.checkpoint_before(row).row
+        kept = slice(first - self.first, None)
+        points = tuple(point for point in self.checkpoints if point.row >= first)
+        return History(self.rows[kept], self.held[kept], self.misfit[kept], points)
+
+    def unfolded(self) -> tuple[Array, Array]:
+        """The rows, with each move as a row of its own that has no readings, and where each old row went."""
+        inputs = slice(1, 1 + self.held.shape[1])
+        moved = np.flatnonzero((self.held != self.rows[:, inputs]).any(axis=1))
+        moves = np.full((len(moved), self.rows.shape[1]), np.nan)
+        moves[:, 0], moves[:, inputs] = self.time[moved], self.held[moved]
+        numbers = np.arange(len(self.rows))
+        return np.insert(self.rows, moved + 1, moves, axis=0), numbers + np.searchsorted(moved, numbers)

@@ -1,0 +1,273 @@
+"""The loop over rows of a monitor: test, wait, isolate, correct, and look again."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.settings import Settings
+from ..estimation.kernel import BAD_VALUE, DONE, Kernel
+from ..native.memory import Array, Block
+from .correction import corrected
+from .detection import InnovationTest
+from .faults import Fault
+from .filters import Filters
+from .findings import Event, Finding, Happening, plain
+from .history import Checkpoint, History
+from .isolation import Explanation, Isolator
+from .search import Label, Ranges, Ranking
+from .settings import DiagnosisSettings
+
+KEPT_WINDOWS = 5  # how far before an alarm an onset can lie
+OPEN_WINDOWS = 16  # for how long after its onset a finding can be revised
+_MOST_EVENTS = 10_000
+_LEVEL_MARGIN = 1.3  # on a noise level that was measured over one window
+
+
+class Notes(Settings):
+    """All that a monitor remembers besides arrays. Rows go by their numbers."""
+
+    findings: tuple[Finding, ...] = ()
+    events: tuple[Event, ...] = ()
+    alarm: int | None = None  # the row of an alarm that is not yet explained
+    due: int | None = None  # after how many rows to weigh it, or else the findings, again
+    changed: int = 0  # the rows done when a fault was last named
+    tested_from: int = 0  # earlier rows belong to an alarm that nothing explained
+    level: float = 1.0  # the innovations' variance over the study's, after such an alarm
+
+
+class Watch(Kernel):
+    """A kernel round the estimator's. Its own state has the inputs as they were asked for."""
+
+    def __init__(
+        self, filters: Filters, options: DiagnosisSettings, labels: list[Label], ranges: Ranges
+    ) -> None:
+        inner = filters.estimator
+        self.filters, self.labels, self.ranges = filters, labels, ranges
+        self.layout = replace(inner.layout, delays=(0.0,) * len(inner.layout.sensors))  # `inner` sees to them
+        self.native, self.settings, self.trouble = inner.native, inner.settings, filters.trouble
+        self.state = Block({"time": 0.0, "rows": 0.0, "inputs": inner.state["inputs"].copy()})
+        self.window, self.test = options.window, InnovationTest(options)
+        self.notes = Notes()
+        self.forget(0)
+
+    def run(self, rows: Array, results: Array) -> tuple[int, int]:
+        if (infinite := np.isinf(rows[:, 1:]).any(axis=1)).any():
+            return int(infinite.argmax()), BAD_VALUE
+        rows, start = self._filled(rows), 0
+        while start < len(rows):
+            history, due = self.history, self.notes.due
+            full = history.checkpoints[-1].row + self.window
+            end = history.end
+            # No part is longer than the wait after an alarm, so a log gives what its rows give one by one.
+            count = min(
+                self.window // 4, (full - end) or self.window, (due or math.inf) - end, len(rows) - start
+            )
+            part, into = rows[start : start + int(count)], results[start : start + int(count)]
+            point = self.filters.checkpoint(end) if end == full else None
+            done, code, misfit = self.filters.run(corrected(part, self.notes.findings, self.layout), into)
+            if code != DONE:
+                return start + done, code
+            if point:
+                self.history = self._pruned(replace(history, checkpoints=(*history.checkpoints, point)))
+            self._take(part, misfit)
+            if self.history.end == self.notes.due and (result := self.decide()) is not None:
+                into[-1] = result
+            start += len(part)
+        return len(rows), DONE
+
+    def hold(self, position: int, value: float) -> None:
+        self.state["inputs"][position - 1] = value
+        if len(self.history.rows):
+            self.history = self.history.holding(position - 1, value)
+        row = np.full((1, self.layout.row_length), np.nan)
+        row[0, 0], row[0, position] = self.state["time"], value
+        self.filters.hold(position, corrected(row, self.notes.findings, self.layout)[0, position])
+        if not len(self.history.rows):
+            self.forget(self.history.end)
+
+    def snapshot(self) -> dict[str, Array]:
+        history = self.history
+        return {
+            **super().snapshot(),
+            **history.arrays(),
+            **self.filters.checkpoint(history.end).arrays("now"),
+            "notes": np.frombuffer(self.notes.model_dump_json().encode(), np.uint8),
+        }
+
+    def rewind(self, snapshot: dict[str, Array]) -> None:
+        super().rewind(snapshot)
+        self.history = History.from_arrays(snapshot)
+        self.filters.rewind(Checkpoint.from_arrays(snapshot, "now"))
+        self.notes = Notes.model_validate_json(snapshot["notes"].astype(np.uint8).tobytes())
+
+    def decide(self, is_last: bool = False) -> Array | None:
+        """Weigh the alarm, or else the open findings. Gives the last row's result if that has changed."""
+        history, notes = self.history, self.notes
+        if notes.alarm is None:
+            result = None
+            for finding in self._open():
+                changed = self._review(finding)
+                result = result if changed is None else changed
+            self._plan_review()
+            return result
+        waited = history.end - 1 - notes.alarm
+        now = self.filters.checkpoint(history.end)
+        try:
+            explanation = self._isolator().explain(notes.alarm, self._open())
+        finally:
+            self.filters.rewind(now)
+        if not (explanation.is_clear or is_last or waited >= self.window):
+            self.note(due=notes.alarm + 1 + min(2 * waited, self.window))
+            return None
+        result = self._accept(explanation, float(history.time[notes.alarm - history.first]))
+        if result is None:
+            self._give_up()
+        self.note(alarm=None)
+        self._plan_review()
+        return result
+
+    def correct(
+        self, findings: tuple[Finding, ...], onset: float, history: History | None = None
+    ) -> Array | None:
+        """Make these the findings, and run the filters again from `onset`. None where that fails."""
+        history = history or self.history
+        replayed = self.filters.replay(history, findings, min(history.row_at(onset), history.end - 1))
+        if replayed is None:
+            return None
+        self.history = replayed[0]
+        self.note(findings=findings)
+        return replayed[1]
+
+    def forget(self, row: int) -> None:
+        """Start the history anew, so that nothing before this row is run again."""
+        layout = self.layout
+        self.history = History.starting(self.filters.checkpoint(row), layout.row_length, len(layout.inputs))
+        self.note(alarm=None, due=None)
+
+    def note(self, **changes: object) -> None:
+        self.notes = self.notes.model_copy(update=changes)
+
+    def record(self, what: Happening, about: Fault | str | None = None, time: float | None = None) -> None:
+        fault = plain(about) if isinstance(about, Fault) else None
+        event = Event(
+            time=float(self.state["time"]) if time is None else time,
+            what=what,
+            target=about.target if isinstance(about, Fault) else about,
+            fault=fault,
+        )
+        self.note(events=(*self.notes.events[1 - _MOST_EVENTS :], event))
+
+    def _filled(self, rows: Array) -> Array:
+        """With each input that is left out at its last value."""
+        inputs = slice(1, 1 + len(self.layout.inputs))
+        if not np.isnan(rows[:, inputs]).any():
+            return rows
+        given = np.vstack([self.state["inputs"], rows[:, inputs]])
+        last = np.maximum.accumulate(np.arange(len(given))[:, None] * ~np.isnan(given))
+        rows = rows.copy()
+        rows[:, inputs] = np.take_along_axis(given, last, axis=0)[1:]
+        return rows
+
+    def _take(self, rows: Array, misfit: Array) -> None:
+        """Keep these rows, and test them."""
+        history = self.history = self.history.extended(rows, misfit)
+        state, notes = self.state, self.notes
+        state["time"][...], state["rows"][...], state["inputs"][:] = (
+            rows[-1, 0],
+            history.end,
+            history.held[-1],
+        )
+        if notes.alarm is None:
+            tested = slice(max(notes.tested_from - history.first, 0), None)
+            raised = self.test.exceeded(history.time[tested], history.misfit[tested], notes.level, len(rows))
+            if raised.any():
+                row = history.end - len(rows) + int(raised.argmax())
+                self.note(alarm=row, due=row + 1 + self.window // 4)
+                self.record("alarm", time=float(rows[raised.argmax(), 0]))
+
+    def _pruned(self, history: History) -> History:
+        """At a checkpoint: drop the rows that nothing can need, and lower the noise level if all is calm."""
+        if self.notes.level > 1 and self.notes.alarm is None:
+            total, degrees = history.misfit[-3 * self.window :].sum(axis=0)
+            self.note(level=float(np.clip(_LEVEL_MARGIN * total / max(degrees, 1), 1, self.notes.level)))
+        oldest = (history.end if self.notes.alarm is None else self.notes.alarm) - KEPT_WINDOWS * self.window
+        onsets = [history.row_at(finding.onset) - self.window for finding in self._open()]
+        return history.since(min([oldest, *onsets]))
+
+    def _open(self) -> list[Finding]:
+        """The findings that can still be revised."""
+        history = self.history
+        if not len(history.rows):
+            return []
+        oldest = history.time[max(len(history.rows) - OPEN_WINDOWS * self.window, 0)]
+        return [finding for finding in self.notes.findings if finding.ranking and finding.onset >= oldest]
+
+    def _isolator(self) -> Isolator:
+        history, notes = self.history, self.notes
+        chance = self.test.chance(np.ptp(history.time) / max(len(history.time) - 1, 1))
+        evidence = float(np.clip(-np.log(chance), 8, 40))
+        return Isolator(
+            self.filters, self.labels, self.ranges, history, notes.findings, evidence, notes.level
+        )
+
+    def _accept(self, explanation: Explanation, detected: float) -> Array | None:
+        history, findings = self.history, self.notes.findings
+        if explanation.replaces:
+            return self._revise(explanation.replaces, explanation.rankings[0])
+        if explanation.outliers:
+            rows = history.rows.copy()
+            for row, sensor in explanation.outliers:
+                rows[row - history.first, self.layout.reading_at[sensor]] = np.nan
+            wild = [(float(rows[row - history.first, 0]), sensor) for row, sensor in explanation.outliers]
+            result = self.correct(findings, min(wild)[0], replace(history, rows=rows))
+            for time, sensor in sorted(wild) if result is not None else ():
+                self.record("outlier", sensor, time)
+            return result
+        new = [
+            self._finding(ranking, detected, float(self.state["time"])) for ranking in explanation.rankings
+        ]
+        result = self.correct((*findings, *new), min(finding.onset for finding in new)) if new else None
+        for finding in new if result is not None else ():
+            self.record("isolated", finding)
+            self.note(changed=history.end)
+        return result
+
+    def _review(self, old: Finding) -> Array | None:
+        now, isolator = self.filters.checkpoint(self.history.end), self._isolator()
+        try:
+            ranking = isolator.review(old)
+        finally:
+            self.filters.rewind(now)
+        if ranking[0].log_ratio >= isolator.evidence / 2:
+            return self._revise(old, ranking)
+        result = self.correct(tuple(other for other in self.notes.findings if other is not old), old.onset)
+        if result is not None:
+            self.record("withdrawn", old)
+        return result
+
+    def _revise(self, old: Finding, ranking: Ranking) -> Array | None:
+        is_same = ranking[0].label == (old.kind, old.target)
+        new = self._finding(ranking, old.detected, old.isolated if is_same else float(self.state["time"]))
+        findings = tuple(new if finding is old else finding for finding in self.notes.findings)
+        result = self.correct(findings, min(old.onset, new.onset))
+        if result is not None and not is_same:
+            self.record("revised", new)
+        return result
+
+    def _give_up(self) -> None:
+        """Nothing explains the alarm. Test only later rows, and against the noise as it now is."""
+        total, degrees = self.history.misfit[-self.window :].sum(axis=0)
+        level = max(self.notes.level, _LEVEL_MARGIN * float(total / max(degrees, 1)))
+        self.note(level=level, tested_from=self.history.end)
+        self.record("unexplained")
+
+    def _plan_review(self) -> None:
+        """Findings are weighed again after half a window, and then each time that wait has doubled."""
+        wait = max(self.window // 2, self.history.end - self.notes.changed)
+        self.note(due=self.history.end + wait if self._open() else None)
+
+    @staticmethod
+    def _finding(ranking: Ranking, detected: float, isolated: float) -> Finding:
+        keys = ranking[0].model_dump(exclude={"log_ratio"})
+        return Finding(**keys, detected=detected, isolated=isolated, ranking=ranking)
