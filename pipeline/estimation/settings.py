@@ -40,4 +40,10 @@ class EstimatorSettings(Settings):
     threads: Count | None = None
 
     # Moving horizon
-    horizon: Count = 10
+    horizon: Annotated[Count, Field(le=1000)] = 10
+    arrival: Literal["ekf", "ukf"] = "ekf"
+    process_noise: bool = True
+    unknown_inputs: Literal["estimate", "random", "envelope"] = "estimate"
+    solver: Literal["gauss-newton", "ipopt"] = "gauss-newton"
+    tolerance: Annotated[Number, Field(ge=1e-8, le=1)] = 1e-3
+    iterations: Annotated[Count, Field(le=10_000)] = 100
