@@ -1,1 +1,6 @@
 """Nonlinear model predictive control."""
+
+from .controller import Controller
+from .move import Move
+
+__all__ = ["Controller", "Move"]
