@@ -9,6 +9,9 @@ from functools import cache
 from html import escape
 from typing import Any, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .layout import XY
 
 # A path is a start, then steps: one point for a line, or three for a cubic curve.
@@ -77,7 +80,6 @@ class Canvas:
         from matplotlib.colors import to_rgba
         from matplotlib.path import Path
         from matplotlib.transforms import Affine2D
-        from PIL import Image
 
         zoom = min(
             2.0, math.sqrt(_MOST_PIXELS / (self.width * self.height)), 30_000 / max(self.width, self.height)
@@ -112,10 +114,23 @@ class Canvas:
             pen.set_snap(False)
             place = Affine2D().scale(label.size / 100, -label.size / 100).translate(x, y) + flip
             renderer.draw_path(pen, _outline(label.text), place, to_rgba(label.colour))
-        buffer = io.BytesIO()
-        image = Image.frombuffer("RGBA", (renderer.width, renderer.height), renderer.buffer_rgba())
-        image.convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(buffer, "png")
-        return buffer.getvalue()
+        return indexed_png(np.asarray(renderer.buffer_rgba()))
+
+
+def indexed_png(rgba: NDArray[np.uint8]) -> bytes:
+    """An opaque image in its 256 commonest colours, at a third of the size. Pillow's palettes shift them."""
+    from PIL import Image
+    from scipy.spatial import KDTree
+
+    pixels = np.ascontiguousarray(rgba).view(np.uint32)[..., 0]
+    codes, counts = np.unique(pixels, return_counts=True)
+    colours = codes.view(np.uint8).reshape(-1, 4)[:, :3]
+    palette = colours[np.argsort(-counts, kind="stable")[:256]]
+    nearest = KDTree(palette).query(colours)[1].astype(np.uint8)
+    image, buffer = Image.fromarray(nearest[np.searchsorted(codes, pixels)]), io.BytesIO()
+    image.putpalette(palette.tobytes())
+    image.save(buffer, "png")
+    return buffer.getvalue()
 
 
 def printable(text: str) -> str:

@@ -60,8 +60,8 @@ def solve_cover(
             sparse.csr_array((np.ones(flows), (ends, count + np.arange(flows))), shape=(size, count + flows))
             for ends, size in ((rows, both.shape[0]), (columns, both.shape[1]))
         )
-        opened = sparse.diags_array(np.ones(count), shape=supply.shape)
         capacity = (np.arange(both.shape[0]) >= count).astype(float)
+        opened = sparse.csr_array((np.ones(count), (np.arange(count),) * 2), shape=supply.shape)
         constraints[0][0].resize((needs.shape[0], count + flows))
         constraints += [(supply - opened, -np.inf, capacity), (demand, 1.0, 1.0)]  # type: ignore[list-item]
     result = milp(

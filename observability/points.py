@@ -43,13 +43,15 @@ class Points:
             offsets = [spread * draw.uniform(0.1, 1) for _ in self._free]
             if attempt in (1, 2):  # tanks in series that start level need a slope for sqrt(h1 - h2)
                 offsets.sort(reverse=attempt == 1)
+            elif attempt == 3:
+                offsets = [-offset for offset in offsets]
             elif attempt % 2:
                 offsets = [offset * draw.choice((-1, 1)) for offset in offsets]
             values = {name: self._moved(name, by) for name, by in zip(self._free, offsets, strict=True)}
             point = self._point(values, spread * draw.uniform(0.1, 1), seed)
             if (score := self._score(point)) is not None:
                 scored.append((score, -attempt, point))
-                if score[0] == 0 and (not self._is_tied or attempt >= 3):
+                if score[0] == 0 and (not self._is_tied or attempt >= 5):
                     break
         return max(scored)[2] if scored else self.far(seed)
 
