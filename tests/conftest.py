@@ -7,6 +7,8 @@ import pytest
 from hypothesis import settings
 from typer.testing import CliRunner
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests themselves run side by side
+
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 

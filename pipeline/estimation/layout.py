@@ -13,6 +13,8 @@ class Flag(IntFlag):
     COLLAPSE = 4  # nearly all weight fell on a few particles
     FALLBACK = 8  # a solve failed, and the Kalman filter's estimate stands in
 
+    __iter__ = None  # type: ignore[assignment]  # or pandas takes a flag for a list in `column & flag`
+
 
 OUTLIER_SDS = 5.0
 
