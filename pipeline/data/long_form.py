@@ -15,7 +15,8 @@ from .settings import Source
 from .splitting import Cells
 
 USUAL_NAMES = {
-    "tag": ("tag", "tagname", "tag id", "tagpath", "point", "pointname", "item", "item id", "node id", "signal", "variable", "sensor", "name"),
+    "tag": ("tag", "tagname", "tag id", "tagpath", "point", "pointname", "item", "item id", "node id",
+            "signal", "variable", "sensor", "name"),
     "value": ("value", "val", "reading", "wert"),
     "quality": ("quality", "opc quality", "status code", "status"),
 }  # fmt: skip
@@ -28,6 +29,11 @@ class Labels:
 
     codes: Integers
     words: Sequence[str]
+
+    def rows(self) -> list[Integers]:
+        """The rows of each word."""
+        counts = np.bincount(self.codes, minlength=len(self.words))
+        return list(np.split(np.argsort(self.codes, kind="stable"), np.cumsum(counts))[:-1])
 
 
 class LabelReader:

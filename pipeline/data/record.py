@@ -86,11 +86,10 @@ class Record:
     ) -> list[tuple[Integers | slice, dict[str, Array]]]:
         assert self.tags is not None
         _, column = self.cells.popitem()
-        order = np.argsort(self.tags.codes, kind="stable")
-        bounds = np.searchsorted(self.tags.codes[order], np.arange(len(self.tags.words) + 1))
+        rows_of = self.tags.rows()
         groups: list[tuple[Integers | slice, dict[str, Array]]] = []
         for name, want in wanted.items():
-            rows = order[bounds[want.place] : bounds[want.place + 1]]
+            rows = rows_of[want.place]
             cells, counts = column.take(rows), Counter[str]()
             if quality := self.quality:
                 codes = quality.codes[rows]

@@ -1,6 +1,7 @@
-"""Reading a study's TOML."""
+"""Reading a study's TOML, and moving its paths."""
 
 import codecs
+import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...models.errors import InputError, located
+from ...models.loading import BUNDLED, split_source
 from ..data.settings import Column
 
 MOST_BYTES = 20_000_000
@@ -85,6 +87,24 @@ def with_moved_logs(keys: Mapping[str, Any], move: Callable[[str], str]) -> dict
         if "more" in keys["data"]:
             changed["data"]["more"] = [moved(source) for source in keys["data"]["more"]]
     return changed
+
+
+def moved_model(source: str, old: Path, new: Path) -> str:
+    if source in BUNDLED:
+        return source
+    class_name = split_source(source, old)[1]
+    suffix = f":{class_name}" if class_name else ""
+    return moved_path(source.removesuffix(suffix), old, new) + suffix
+
+
+def moved_path(file: str, old: Path, new: Path) -> str:
+    """Relative where the two folders belong together, and else absolute."""
+    path = old / file if (old / file).exists() else old / file.replace("\\", "/")
+    target, start = path.parent.resolve() / path.name, new.resolve()
+    shared = [parent for parent in target.parents if start.is_relative_to(parent)]
+    if len(shared) < 2 or (Path(file).is_absolute() and not target.is_relative_to(Path.cwd())):
+        return target.as_posix()
+    return Path(os.path.relpath(target, start)).as_posix()
 
 
 def _decode(content: bytes) -> str:
