@@ -2,6 +2,16 @@
 
 from .faults import Fault, distort_inputs, distort_readings
 from .findings import Event, Finding, Hypothesis
+from .hindsight import Diagnosis
 from .monitor import Monitor
 
-__all__ = ["Event", "Fault", "Finding", "Hypothesis", "Monitor", "distort_inputs", "distort_readings"]
+__all__ = [
+    "Diagnosis",
+    "Event",
+    "Fault",
+    "Finding",
+    "Hypothesis",
+    "Monitor",
+    "distort_inputs",
+    "distort_readings",
+]

@@ -94,7 +94,7 @@ class Bank:
         return float(self.kernel.settings["sensor_sd"][self.layout.sensors.index(sensor)])
 
     def _run(self, first: int, rows: Array) -> Array:
-        """The results for `rows`, which stand in for those from `first` on. NaN from where the filter fails."""
+        """The results for `rows` in place of those from `first` on. NaN from where the filter fails."""
         if first not in self._states:
             before = max(row for row in self._states if row < first)
             self._run(before, self.rows[before:first])

@@ -10,7 +10,7 @@ from .faults import Fault
 
 
 def corrected(rows: Array, faults: Iterable[Fault], layout: Layout) -> Array:
-    """A copy with stuck inputs at their true values, biases and drifts taken off, and failed sensors empty."""
+    """A copy with stuck inputs at their values, biases and drifts taken off, and failed sensors empty."""
     rows, time = rows.copy(), rows[:, 0]
     for fault in sorted(faults, key=lambda fault: fault.onset):
         active = fault.is_active(time)

@@ -20,24 +20,31 @@ from .faults import Fault
 from .history import Checkpoint, History
 
 
-class Filters:
-    """The scout is a UKF beside a UKF, and else an EKF. It has no gate, since a gate would hide a large fault.
+def kalman_filter(estimator: Estimator) -> Kernel:
+    """A UKF beside a UKF, and else an EKF, at the start."""
+    if estimator.options.method == "ukf":
+        return _ungated(estimator, UnscentedKalman, "ukf")
+    return _ungated(estimator, ExtendedKalman, "ekf")
 
-    It searches for onsets and sizes. Where the estimator is a particle filter, that raises the alarms, and
-    a bank of its copies weighs what the scout proposes. With any other method the scout does those too.
+
+def _ungated(estimator: Estimator, method: type[Method], name: str) -> Kernel:
+    """A gate would hide a large fault."""
+    options = estimator.options.model_copy(update={"method": name, "gate": None})
+    return Core(method(estimator.problem, options).fastest()).kernel
+
+
+class Filters:
+    """The scout is a Kalman filter that searches for onsets and sizes, at a fraction of the particles' cost.
+
+    Where the estimator is a particle filter, that raises the alarms, and a bank of its copies weighs what
+    the scout proposes. With any other method the scout does those too.
     """
 
     def __init__(self, estimator: Estimator) -> None:
         self.estimator, self.layout = estimator.kernel, estimator.layout
         options = estimator.options
-
-        def ungated(method: type[Method], name: str) -> Kernel:
-            chosen = options.model_copy(update={"method": name, "gate": None})
-            return Core(method(estimator.problem, chosen).fastest()).kernel
-
-        is_unscented = options.method == "ukf"
-        self.scout = ungated(UnscentedKalman, "ukf") if is_unscented else ungated(ExtendedKalman, "ekf")
-        self.particles = ungated(ParticleFilter, "pf") if options.method == "pf" else None
+        self.scout = kalman_filter(estimator)
+        self.particles = _ungated(estimator, ParticleFilter, "pf") if options.method == "pf" else None
         self._scout_watches = self.particles is None or options.gate is not None
         self.trouble = self.estimator.trouble.copy()
 

@@ -106,7 +106,7 @@ class Monitor(Core):
         return estimates
 
     def conclude(self) -> None:
-        """Decide on the rows so far, as at the end of a log: settle any alarm, and weigh the findings again."""
+        """As at the end of a log: settle any alarm on the rows so far, and weigh the findings again."""
         if self.alarm:
             self._watch.decide(is_last=True)
         self._watch.decide()

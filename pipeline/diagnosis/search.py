@@ -138,7 +138,7 @@ def search_near(bank: Bank, earlier: Sequence[Hypothesis], ranges: Ranges) -> Ra
 
 
 def rescore(bank: Bank, ranking: Sequence[Hypothesis], ranges: Ranges) -> Ranking:
-    """The hypotheses as another filter weighs them. The leader's size moves if that filter clearly differs."""
+    """The hypotheses as another filter weighs them. The leader's size moves if that clearly helps."""
     scored = ranked(
         old.model_copy(update={"log_ratio": max(bank.log_ratio(old), _LEAST_RATIO)})
         for old in sorted(ranking, key=lambda old: old.onset)

@@ -16,7 +16,8 @@ from ...models.errors import listing, located, suggest
 from ...models.unknowns import with_priors
 from ...models.variable import Role
 from ..data.log import Log
-from ..diagnosis import Monitor
+from ..diagnosis.hindsight import Diagnosis, diagnose_log
+from ..diagnosis.monitor import Monitor
 from ..estimation import Estimator
 from ..estimation.problem import Problem
 from .file import read_study
@@ -96,6 +97,11 @@ class Study:
         """`estimator(method, **options)` in a monitor, which finds faults and corrects for them."""
         with located(self.path):
             return Monitor(self.estimator(method, **options), self.tables.diagnosis)
+
+    def diagnose(self, table: "pd.DataFrame | None" = None, *, method: str | None = None) -> Diagnosis:
+        """The faults in the log or `table`, and the estimates corrected for them."""
+        with located(self.path):
+            return diagnose_log(self.monitor(method), self.log(table))
 
     def controller(self, **options: Any) -> "Controller":
         """A compiled model predictive controller. `options` replace keys of the [control] table."""
