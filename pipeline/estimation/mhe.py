@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...models import InputError
 from ..native.memory import Array, Block, padded
 from ..simulation.symbolic import observe_function, step_function
 from ..simulation.virtual import NotFinite
@@ -15,11 +16,13 @@ from .kalman import correct, triangularise
 from .kernel import Kernel, NativeKernel
 from .layout import Flag
 from .mhe_fallback import ALONE, AssistedKernel, Ipopt
+from .mhe_inputs import ENVELOPE, BoundedInputKernel
 from .problem import Problem
 from .settings import EstimatorSettings
 from .ukf import UnscentedKalman
 
 _BY_NODE = ("times", "held", "given", "readings", "path", "spill")
+_MOST_ENVELOPE_INPUTS = 6
 
 
 class MovingHorizon(ExtendedKalman):
@@ -35,7 +38,7 @@ class MovingHorizon(ExtendedKalman):
         self.c_files = ("mhe_window.c", "mhe_bounds.c", "mhe_solve.c", "mhe.c")
         if options.arrival == "ukf":
             self.unscented = UnscentedKalman(problem, options.model_copy(update={"gate": None}))
-            self.c_files = ("mhe_inner.c", *self.unscented.c_files, *self.c_files)
+            self.c_files = ("inner.c", *self.unscented.c_files, *self.c_files)
             self.lanes = self.unscented.lanes
         super().__init__(problem, options)
 
@@ -92,10 +95,25 @@ class MovingHorizon(ExtendedKalman):
         }
 
     def fastest(self) -> Kernel:
+        if self.options.unknown_inputs != "estimate":
+            return self._with_inputs_set()
         kernel = super().fastest()
         if not isinstance(kernel, NativeKernel):
             return kernel
         return AssistedKernel(kernel.library, self.layout, self.settings, self.state, self.functions)
+
+    def _with_inputs_set(self) -> Kernel:
+        problem, options, bounds = self.problem, self.options, _input_bounds(self.problem, self.options)
+        states = {name: prior for name, prior in problem.priors.items() if name not in problem.unknowns}
+        unknowns = {name: unknown for name, unknown in problem.unknowns.items() if name not in bounds}
+        rest = Problem(problem.plant, problem.sensors, states, unknowns, problem.integrator, problem.step)
+        is_envelope, plain = options.unknown_inputs == "envelope", {"unknown_inputs": "estimate"}
+        kernels = [
+            MovingHorizon(rest, options.model_copy(update=plain)).fastest()
+            for _ in range(2 ** len(bounds) if is_envelope else 1)
+        ]
+        layout = problem.layout(options.method, ENVELOPE if is_envelope else ())
+        return BoundedInputKernel(layout, kernels, bounds, options.seed)
 
     @cached_property
     def ipopt(self) -> Ipopt:
@@ -224,3 +242,23 @@ class MovingHorizon(ExtendedKalman):
             window[name][:] = np.roll(window[name], -dropped, axis=0)
         window["readings"][0] = np.nan
         window["count"][...] -= dropped
+
+
+def _input_bounds(problem: Problem, options: EstimatorSettings) -> dict[str, tuple[float, float]]:
+    """The unknowns that are inputs of the plant, with their bounds."""
+    key = f'[estimator] unknown_inputs = "{options.unknown_inputs}"'
+    names = [name for name in problem.unknowns if problem.plant[name].role == "input"]
+    bounds = {name: (problem.model[name].min, problem.model[name].max) for name in names}
+    if not bounds:
+        raise InputError(f"{key}: [unknowns] lists no input of the model. Add one, with its min and max.")
+    for name, ends in bounds.items():
+        if not np.isfinite(ends).all():
+            raise InputError(f"[unknowns] {name}: {key} sets it within its bounds. Give both min and max.")
+        if problem.unknowns[name].kind == "ramp":
+            raise InputError(f"[unknowns] {name}: {key} sets it, so it has no rate. Remove its kind.")
+    if options.unknown_inputs == "envelope" and len(bounds) > _MOST_ENVELOPE_INPUTS:
+        raise InputError(
+            f"{key} runs every corner of the bounds, so it takes at most {_MOST_ENVELOPE_INPUTS} unknown "
+            f"inputs, not {len(bounds)}. Give the others a value under [inputs]."
+        )
+    return bounds

@@ -90,7 +90,7 @@ class Ipopt:
         return path if stats["success"] else None, stats["iter_count"]
 
     def _substeps(self, starts: Array, held: Array, times: Array, moved: Array) -> tuple[bool, Array]:
-        """Whether to step implicitly, and each row's substeps, as fine as the checked integrator's `moved`."""
+        """Whether to step implicitly, and each row's substeps, refined to match the checked `moved`."""
         settings, dt = self.settings, np.diff(times)
         counts = np.maximum(1, np.ceil(dt / settings["max_step"] * (1 - 1e-9)))
         implicit = bool(settings["implicit"]) or "explicit" not in self.functions
