@@ -1,6 +1,10 @@
 """Finding a model by its file or its bundled name."""
 
+import runpy
+import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from os import PathLike, fspath
 from pathlib import Path
@@ -24,7 +28,9 @@ def load(source: str | PathLike[str], folder: str | PathLike[str] = "") -> Model
     if not path.exists():
         nearby = [file.name for file in path.parent.glob("*") if file.suffix in (".mo", ".py")]
         raise InputError(f"{path}: there is no such model.{suggest(path.name, [*nearby, *BUNDLED])}")
-    if path.suffix.lower() == ".py":
+    if path.suffix.lower() == ".py" and not path.is_dir():
+        if class_name:
+            raise InputError(f'{path}: a .py file offers one `model`. Leave out ":{class_name}".')
         return _run_python(path)
     if path.suffix.lower() == ".mo" or path.is_dir():
         from .modelica import read_modelica
@@ -41,14 +47,31 @@ def split_source(source: str, folder: str | PathLike[str] = "") -> tuple[Path, s
     return Path(folder, file), class_name
 
 
-def _run_python(path: Path) -> Model:
-    # Compiled from the source each time: cached bytecode can miss an edit made within the second.
-    namespace: dict[str, object] = {"__name__": "plantc_model", "__file__": str(path)}
+@contextmanager
+def _neighbours_importable(folder: Path) -> Iterator[None]:
+    """Let a model import the files beside it. None is cached, so the next load sees any edit."""
+    before, was_off = set(sys.modules), sys.dont_write_bytecode
+    sys.path.append(str(folder))  # last, so that a neighbour cannot stand in for a library
+    sys.path_importer_cache.pop(str(folder), None)
+    sys.dont_write_bytecode = True
     try:
-        exec(compile(path.read_bytes(), str(path), "exec"), namespace)
+        yield
+    finally:
+        sys.dont_write_bytecode = was_off
+        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(str(folder))]
+        for name in sys.modules.keys() - before:
+            file, top = getattr(sys.modules[name], "__file__", None), name.partition(".")[0]
+            if file and (Path(file) == folder / f"{top}.py" or Path(file).is_relative_to(folder / top)):
+                del sys.modules[name]
+
+
+def _run_python(path: Path) -> Model:
+    try:
+        with _neighbours_importable(path.resolve().parent):
+            namespace = runpy.run_path(str(path), run_name="plantc_model")
     except SyntaxError as error:
-        raise InputError(f"{path}:{error.lineno}: {error.msg}.") from None
-    except Exception as error:
+        raise InputError(f"{error.filename or path}:{error.lineno or 1}: {error.msg}.") from None
+    except (Exception, SystemExit) as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
         cause = error if isinstance(error, PlantcError) else f"{type(error).__name__}: {error}"
         raise InputError(f"{path}{f':{lines[-1]}' if lines else ''}: {cause}") from None

@@ -1,5 +1,6 @@
 """A model's equations in the flat, vector form that every method works on."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from .model import Model
 
 Array = NDArray[np.float64]
+
+_RANGE_ADVICE = "Check the starts and inputs, and give `min` or `max` to any state that must stay in a range."
+_NAN_ADVICE = "It holds the number NaN, which math.sqrt(x) and the like give for a symbol. Use casadi's."
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +100,12 @@ class System:
                     self.rates[self.states.index(name[4:-1])] if is_rate else self.expressions([name])
                 )
                 used = [s.name() for s in ca.symvar(expression) if s.name() != "time"]
+                used.sort(key=lambda n: self.variables[n].role == "parameter")
                 where = listing((f"{n} = {everything[n]:.6g}" for n in used), most=8)
+                advice = _NAN_ADVICE if re.search(r"\bnan\b", str(expression)) else _RANGE_ADVICE
                 return (
                     f"model {self.name}: the equation for {name} gives {'NaN' if np.isnan(value) else value} "
-                    f"at time {time:.10g}{f', where {where}' if used else ''}. Check the starts and inputs, "
-                    "and give `min` or `max` to any state that must stay in a range."
+                    f"at time {time:.10g}{f', where {where}' if used else ''}. {advice}"
                 )
         return None
 

@@ -154,10 +154,15 @@ def _undo(node: Node, position: int, value: Term) -> Any:
         return apply(operation, other, value) if position else apply(inverse, value, other)
     if operation == "log10":
         return apply("^", 10, value)
-    if operation == "sqrt":  # NaN for a negative value, which no square root equals
-        return apply("^", apply("sqrt", value), 4)
+    if operation == "sqrt":
+        return _root_undone(value, 2)
     if operation == "^" and position:
         return apply("/", apply("log", value), apply("log", other))
     if operation == "^" and not is_symbolic(other) and isinstance(other, float) and other % 1:
-        return apply("^", value, 1 / other)
+        return _root_undone(value, 1 / other)
     return None
+
+
+def _root_undone(value: Term, exponent: float) -> Any:
+    """value^exponent, but NaN for a negative value, which no root equals. The slope at 0 is kept."""
+    return apply("*", apply("^", value, exponent), apply("sqrt", choose(apply("<", value, 0), -1, 1)))

@@ -11,7 +11,7 @@ from .matching import match
 from .parameters import is_free, number, sources
 from .refusal import Refusal, at, warn
 from .sorting import solve
-from .starts import plan_starts
+from .starts import plan_starts, start_of
 from .terms import OPERATIONS, TIME, Equation, Leaf, Node, Term, is_symbolic, leaves, postorder
 from .tokens import unquote
 
@@ -40,6 +40,9 @@ def build(flat: Flat) -> Model:
         model.initial_equation(builder.symbols[leaf], builder.residual(equation))
     for equation in starts.surplus:
         _check_surplus(builder, equation)
+    if matching.constraints:
+        states = set(matching.states)
+        _note_tied_starts(model, [leaf for leaf in flat.variables if leaf.rate and leaf not in states])
     return model
 
 
@@ -70,13 +73,10 @@ class _Builder:
     def free(self, leaf: Leaf, role: str) -> None:
         """Declare a state, an input or an algebraic variable."""
         with at(leaf.place):
-            attributes, start = self._attributes(leaf), leaf.attributes.get("start", 0)
+            attributes, start = self._attributes(leaf), start_of(leaf)
             if role == "algebraic" and not all(other.definition or is_free(other) for other in leaves(start)):
                 start = 0  # a guess that uses other variables
             number(start)
-            if not leaf.has_own_start and not is_symbolic(start):
-                low, high = (number(leaf.attributes.get(key, start)) for key in ("min", "max"))
-                start = low if start < low else min(start, high)
             is_hidden = role == "algebraic" and (leaf.is_output or not leaf.is_named)
             name = self._unused(leaf) if is_hidden else leaf.name
             declare = getattr(self.model, "state" if role == "variable" else role)
@@ -131,6 +131,19 @@ class _Builder:
             name += "_"
         self._names.add(name)
         return name
+
+
+def _note_tied_starts(model: Model, tied: list[Leaf]) -> None:
+    """A variable that is tied to a state follows it, whatever its own start says."""
+    if given := [leaf for leaf in tied if leaf.has_own_start and leaf.name in model]:
+        values = model.system().evaluate()
+        for leaf in given:
+            found, start = values[leaf.name], number(leaf.attributes["start"])
+            if not math.isclose(found, start, rel_tol=1e-6, abs_tol=1e-12):
+                warn(
+                    leaf.place,
+                    f"{leaf.name} is tied to the states, so it starts at {found:g}, not {start:g}.",
+                )
 
 
 def _check_surplus(builder: _Builder, equation: Equation) -> None:

@@ -9,7 +9,7 @@ from . import arrays
 from .algebra import differentiate
 from .arrays import Value, each, elementwise, entries, fold, integer, shape, shaped, vector
 from .refusal import Refusal
-from .terms import OPERATIONS, Leaf, apply, choose, leaves
+from .terms import OPERATIONS, UNKNOWN_TEXT, Leaf, apply, choose, leaves
 
 _EVENT = "belongs to discrete events, and plantc's models are continuous. Use an if-expression or an input."
 UNSUPPORTED = {
@@ -54,6 +54,12 @@ def _linspace(first: Value, last: Value, count: Value) -> Value:
 def _div(a: Value, b: Value) -> Value:
     ratio = apply("/", a, b)
     return apply("*", apply("sign", ratio), apply("floor", apply("abs", ratio)))
+
+
+def _semi_linear(flow: Value, forward: Value, backward: Value) -> Value:
+    """At a flow of exactly 0 a junction's mixture would be 0/0. A trace of diffusion makes it the mean."""
+    trace = apply("*", choose(apply("==", flow, 0), 1e-20, 0), apply("-", forward, backward))
+    return apply("+", apply("*", flow, choose(apply(">=", flow, 0), forward, backward)), trace)
 
 
 def _skew(x: Value) -> Value:
@@ -104,11 +110,11 @@ BUILTINS: dict[str, Callable[..., Value]] = {
     "Integer": lambda value: value,
     "smooth": lambda order, value: value,
     "homotopy": lambda actual, simplified: actual,
-    "semiLinear": _for_each(lambda x, a, b: apply("*", x, choose(apply(">=", x, 0), a, b))),
+    "semiLinear": _for_each(_semi_linear),
     "inStream": _for_each(_in_stream),
     "actualStream": _for_each(_actual_stream),
-    "String": lambda *values, **options: "",
-    "getInstanceName": lambda: "",
+    "String": lambda *values, **options: UNKNOWN_TEXT,
+    "getInstanceName": lambda: UNKNOWN_TEXT,
     "size": _size,
     "ndims": lambda array: len(shape(array)),
     "fill": _fill,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..errors import suggest
+from ..errors import listing, suggest
 from .refusal import Refusal
 from .syntax import Declaration, Definition, Extends, Modifier, Reference
 
@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from .library import Library
 
 PRIMITIVES = ("Real", "Integer", "Boolean", "String")
+_UNSUPPORTED = {
+    "Clock": "belongs to sampled models, and plantc's are continuous. Make the sampled signal an input.",
+    "ExternalObject": "needs external functions, which plantc cannot differentiate. Make a table an input.",
+    "Connections": "belongs to over-determined connectors, which are not supported.",
+}
 
 
 class Layer(NamedTuple):
@@ -141,11 +146,21 @@ class Scope:
                 return scope.instance.members[name]
             if name in scope.definition.imports:
                 return scope.resolve(scope.definition.imports[name])
-            for package in scope.definition.wildcards:
-                if found := scope.find_class(package).member(name):
-                    return found
+            if found := scope._from_wildcards(name, scope.definition.wildcards):
+                return found
             scope = scope.enclosing
         return self.library.top(name)
+
+    def _from_wildcards(self, name: str, packages: Sequence[Reference]) -> Class | Component | None:
+        offers = {}  # by the text that defines each, since two packages may inherit one
+        for package in packages:
+            if found := self.find_class(package).member(name):
+                text = found.definition if isinstance(found, Class) else found.declaration
+                offers[id(text)] = package, found
+        if len(offers) > 1:
+            sources = listing(str(package) for package, _ in offers.values())
+            raise Refusal(f'"{name}" is imported from both {sources}. Write its full name.')
+        return next((found for _, found in offers.values()), None)
 
     def first(self, reference: Reference) -> Class | Component:
         """What the first name of a reference stands for."""
@@ -154,6 +169,8 @@ class Scope:
             found: Class | Component | None = self.library.top(name)
         else:
             found = self.find(name)
+        if found is None and name in _UNSUPPORTED:
+            raise Refusal(f"{name} {_UNSUPPORTED[name]}", reference.place)
         if found is None:
             hint = suggest(name, sorted(self.names))
             if len(reference.parts) > 1 and "Did you mean" not in hint:
@@ -164,9 +181,13 @@ class Scope:
     def resolve(self, reference: Reference) -> Class | Component:
         found = self.first(reference)
         for name, _ in reference.parts[1:]:
-            if not isinstance(found, Class):
-                raise Refusal(f"{reference} is not a class.", reference.place)
-            found = member_of(found, name, reference.place)
+            if isinstance(found, Class):
+                found = member_of(found, name, reference.place)
+            else:  # a function of a part, as in fluid.density(T)
+                from .components import content
+                from .evaluation import field_of
+
+                found = field_of(content(found), name)
         return found
 
     def find_class(self, reference: Reference) -> Class:

@@ -13,7 +13,7 @@ from . import evaluation
 from .arrays import Value, each, entries, integer, shape, shaped, size_text
 from .classes import Component, Layer, layers_of
 from .instances import Instance
-from .parameters import settle
+from .parameters import settle, settle_switch
 from .refusal import Refusal, at, warn
 from .syntax import ALL
 from .terms import Leaf
@@ -46,7 +46,9 @@ def name_of(component: Component) -> str:
 
 
 def is_outer(component: Component) -> bool:
-    return "outer" in component.prefixes and "inner" not in component.prefixes
+    if component.prefixes >= {"inner", "outer"}:
+        raise Refusal(f'{name_of(component)} is both "inner" and "outer", which is not supported.')
+    return "outer" in component.prefixes
 
 
 def prefixes_of(component: Component) -> frozenset[str]:
@@ -112,7 +114,7 @@ def read_attributes(component: Component) -> None:
 
 def _expand(component: Component) -> Value:
     condition, scope = component.condition
-    if condition is not True and not settle(evaluation.Context(scope).value(condition)):
+    if condition is not True and not settle(settle_switch(evaluation.Context(scope).value(condition))):
         return ABSENT
     if is_outer(component):
         return content(_inner(component))

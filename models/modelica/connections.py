@@ -6,6 +6,7 @@ from . import components
 from .arrays import Value, fold, pairs
 from .classes import Component
 from .evaluation import Absent, Context
+from .parameters import number
 from .refusal import Refusal
 from .syntax import Call, Reference
 from .terms import Equation, Leaf, Term, apply
@@ -29,7 +30,11 @@ class Connections:
         except Absent:
             return
         for a, b in pairs(left, right):
-            if not (isinstance(a, Leaf) and isinstance(b, Leaf)) or a.definition or b.definition:
+            if not (isinstance(a, Leaf) and isinstance(b, Leaf)):
+                continue
+            if a.definition or b.definition:
+                if number(a) != number(b):
+                    raise Refusal(f"{a.name} and {b.name} are connected, but their values differ.")
                 continue
             if a.prefixes & {"flow", "stream"} != b.prefixes & {"flow", "stream"}:
                 raise Refusal(f"only one of {a.name} and {b.name} is a flow or a stream.")

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from . import algorithms, components, functions
+from . import algorithms, components
 from .arrays import Value, entries, pairs, shape
 from .classes import Class, Component
 from .connections import Connections
 from .evaluation import Context
 from .instances import Instance
 from .parameters import is_parametric
-from .refusal import Refusal, at
+from .refusal import Refusal, at, warn
 from .syntax import Block, Clause, Results
 from .terms import Equation, Leaf, choose, leaves, substitute
 
@@ -33,6 +33,7 @@ def flatten(kind: Class) -> Flat:
         flattener.add(Instance(kind, [], "", is_live=True))
         flat = flattener.flat
         flat.equations += flattener.connections.equations(flat.variables)
+        flattener.restore_inputs()
     if len(flattener.time_units) > 1:
         (one, here), (other, there), *_ = flattener.time_units.items()
         raise Refusal(f'time is in "{one}" here, but in "{other}" at {there}. Use one unit.', here)
@@ -45,6 +46,7 @@ class _Flattener:
         self.flat = flat
         self.connections = Connections()
         self.time_units: dict[str, str] = {}
+        self._handed_on: list[Leaf] = []
 
     def add(self, instance: Instance) -> None:
         for component in instance.components():
@@ -61,9 +63,23 @@ class _Flattener:
                     _algorithm(context, block) if block.is_algorithm else self._all(context, block.clauses)
                 )
 
+    def restore_inputs(self) -> None:
+        """`input Real u = tank.u` feeds the part's input, where nothing else does."""
+        variables = [leaf for leaf in self.flat.variables if leaf.role == "variable"]
+        unknowns = len(variables) + sum(leaf.inflow is not None for leaf in variables)
+        if unknowns - len(self.flat.equations) == len(self._handed_on):
+            for leaf in self._handed_on:
+                leaf.role = "input"
+
     def _add_component(self, component: Component) -> None:
         primitive = component.condition[0] is True and component.type.ancestry.primitive
-        if primitive == "String" or components.is_outer(component):
+        if components.is_outer(component):
+            for modifier, *_ in component.layers:
+                if modifier.arguments or modifier.binding is not None:
+                    name = components.name_of(component)
+                    warn(modifier.place, f"{name} is outer, so its inner declaration overrides this.")
+            return
+        if primitive == "String":
             return
         content = components.content(component)
         if content is components.ABSENT or component.type.ancestry.primitive == "String":
@@ -84,8 +100,11 @@ class _Flattener:
             leaf = equation.left
             assert isinstance(leaf, Leaf)
             if leaf.role == "input" and is_parametric(equation.right):  # a default, which a log replaces
-                leaf.attributes["start"] = equation.right
+                leaf.attributes["start"], leaf.has_own_start = equation.right, True
             else:
+                source = equation.right
+                if leaf.role == "input" and isinstance(source, Leaf) and "input" in source.prefixes:
+                    self._handed_on.append(leaf)
                 leaf.role = "variable"
                 self.flat.equations.append(equation)
 

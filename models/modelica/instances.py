@@ -106,17 +106,17 @@ class Instance:
             if isinstance(layer.modifier.redeclared, Declaration)
         ]
         versions.append((original, scope))
-        layers = [
-            layer._replace(modifier=layer.modifier.redeclared.modifier)
-            if isinstance(layer.modifier.redeclared, Declaration)
-            else layer
-            for layer in outer
-        ]
-        # With `constrainedby`, a declaration's own modifiers go with its type when that is replaced.
-        if len(versions) == 1 or original.constraint is None:
-            layers.append(Layer(original.modifier, scope))
-        if original.constraint is not None:
-            layers.append(Layer(original.constraint, scope))
+        layers = []
+        for layer in (*outer, Layer(Modifier("", redeclared=original), scope)):
+            version = layer.modifier.redeclared
+            if not isinstance(version, Declaration):
+                layers.append(layer)
+                continue
+            # With `constrainedby`, a declaration's own modifiers go with its type when that is replaced.
+            if version is versions[0][0] or version.constraint is None:
+                layers.append(layer._replace(modifier=version.modifier))
+            if version.constraint is not None:
+                layers.append(layer._replace(modifier=version.constraint))
         dimensions = next(([(size, s) for size in d.dimensions] for d, s in versions if d.dimensions), [])
         prefixes = frozenset.union(*(declaration.prefixes for declaration, _ in versions))
         component = Component(*versions[0], self, layers, prefixes, dimensions, (original.condition, scope))

@@ -62,6 +62,8 @@ class Library:
             if isinstance(element, Definition):
                 if element.name in readers:
                     raise Refusal(f"{element.name} is defined twice. Rename one.", element.place)
+                if "outer" in element.prefixes:
+                    raise Refusal("an outer class is not supported. Make it replaceable.", element.place)
                 readers[element.name] = Given(element).get
         for entry in sorted(definition.folder.iterdir()) if definition.folder else ():
             file = entry if entry.suffix == ".mo" else entry / "package.mo"

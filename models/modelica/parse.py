@@ -64,6 +64,13 @@ class _Parser(ExpressionParser):
             is_open = self.accept(":") or self.next == ")"
             literals = [] if is_open else self.several(lambda: (self.expect("a name"), self._comment()))
             definition.literals = [name for name, _ in literals]
+            if len(set(definition.literals)) < len(literals):
+                raise Refusal(f"{definition.name} lists a name twice. Remove one.", definition.place)
+            whole, constant = Reference([("Integer", [])], self.place), frozenset({"constant"})
+            definition.elements += [  # as constants too, so that they can be imported
+                Declaration(name, whole, constant, [], Modifier(self.place, k), True, "")
+                for k, name in enumerate(definition.literals, 1)
+            ]
             self.expect(")")
         else:
             definition.is_short = True

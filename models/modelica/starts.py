@@ -12,7 +12,7 @@ from .parameters import is_free, is_parametric, number, sources
 from .refusal import Refusal, at, warn
 from .sorting import Solution
 from .syntax import Given
-from .terms import Equation, Leaf, leaves, postorder
+from .terms import Equation, Leaf, Term, leaves, postorder
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ def plan_starts(flat: Flat, states: Sequence[Leaf], solution: Solution) -> Start
     for leaf in flat.variables:
         if leaf.role == "variable" and leaf not in is_state and _is_fixed(leaf):
             equations.append(Equation(leaf, leaf.attributes.get("start", 0), leaf.place))
-    _inherit_from_aliases(is_state, solution)
+    inputs = [leaf for leaf in flat.variables if leaf.role == "input"]
+    _inherit_from_aliases({*states, *inputs}, solution)
     free = [leaf for leaf in flat.variables if is_free(leaf)]
     open_states = [state for state in states if not _is_fixed(state)]
     paired = _pair(equations, [*free, *open_states], solution) if equations else {}
@@ -36,18 +37,32 @@ def plan_starts(flat: Flat, states: Sequence[Leaf], solution: Solution) -> Start
         if leaf not in paired:
             raise Refusal(f"{leaf.name} has fixed = false, but no initial equation fixes it.", leaf.place)
     if unset := [state for state in open_states if state not in paired and not state.has_own_start]:
-        values = listing(f"{s.name} = {number(s.attributes.get('start', 0)):g}" for s in unset)
-        warn(unset[0].place, f"no start is given, so Modelica's default is used: {values}.")
+        warn(unset[0].place, f"no start is given, so Modelica's default is used: {_defaults(unset)}.")
+    if unset := [leaf for leaf in inputs if not leaf.has_own_start]:
+        warn(unset[0].place, f"no start is given, so {_defaults(unset)} unless a log or a setting says more.")
     taken = set(paired.values())
     surplus = [equation for equation in equations if equation not in taken]
     for leaf, equation in list(paired.items()):
         term = isolate(equation.left, equation.right, leaf) if _is_direct(equation, leaf) else None
         if term is not None:
             del paired[leaf]
-            leaf.attributes["start"] = term
+            leaf.attributes["start"], leaf.has_own_start = term, True
             if leaf.role == "parameter":
                 leaf.definition, leaf.number = Given(term).get, None
     return Starts(paired, surplus)
+
+
+def start_of(leaf: Leaf) -> Term:
+    """The start attribute. A default one is moved inside the bounds."""
+    start: Term = leaf.attributes.get("start", 0)
+    if leaf.has_own_start or not isinstance(start, int | float):
+        return start
+    low, high = (number(leaf.attributes.get(key, start)) for key in ("min", "max"))
+    return float(low if start < low else min(start, high))
+
+
+def _defaults(unset: Sequence[Leaf]) -> str:
+    return listing(f"{leaf.name} = {number(start_of(leaf)):g}" for leaf in unset)
 
 
 def _is_fixed(leaf: Leaf) -> bool:
@@ -62,9 +77,9 @@ def _is_direct(equation: Equation, leaf: Leaf) -> bool:
     return leaf in used and is_parametric(*others)
 
 
-def _inherit_from_aliases(states: set[Leaf], solution: Solution) -> None:
-    """A state or a guess with no start takes that of a variable which merely equals it."""
-    origins: dict[Leaf, Leaf] = {leaf: leaf for leaf in (*states, *solution.implicit)}
+def _inherit_from_aliases(free: set[Leaf], solution: Solution) -> None:
+    """A state, an input or a guess with no start takes that of a variable which merely equals it."""
+    origins: dict[Leaf, Leaf] = {leaf: leaf for leaf in (*free, *solution.implicit)}
     for leaf, term in solution.explicit.items():
         if isinstance(term, Leaf) and term in origins:
             origin = origins[leaf] = origins[term]
@@ -104,7 +119,8 @@ def _reach(equation: Equation, solution: Solution) -> Iterator[Leaf]:
         if leaf in solution.explicit:
             return leaves(solution.explicit[leaf])
         if leaf in solution.implicit:
-            return leaves(solution.implicit[leaf].left, solution.implicit[leaf].right) + [solution.ring[leaf]]
+            own = solution.implicit[leaf]
+            return [*leaves(own.left, own.right), solution.ring[leaf]]
         return sources(leaf)
 
     return postorder(leaves(equation.left, equation.right), needs)

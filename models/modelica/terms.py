@@ -55,6 +55,7 @@ class Equation:
 
 
 TIME = Leaf("time", "time")
+UNKNOWN_TEXT = "…"  # what String() gives: it may go into a message, but cannot decide anything
 
 _SAME_IN_MATH = ("sqrt", "exp", "log", "log10", "floor", "ceil", "erf", "atan2")
 _TRIGONOMETRY = [f"{a}{name}{h}" for a in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")]
@@ -87,6 +88,10 @@ def apply(operation: str, *arguments: Any) -> Any:
     if operation == "if":
         return choose(*arguments)
     a, b = arguments[0], arguments[-1]
+    if operation in _COMPARISONS and (isinstance(a, str) or isinstance(b, str)):
+        is_known = isinstance(a, str) and isinstance(b, str) and UNKNOWN_TEXT not in a + b
+        if not is_known:
+            raise Refusal("a string can be compared only with another, and both must be written out.")
     if not (is_symbolic(a) or is_symbolic(b)):
         try:
             return OPERATIONS[operation][0](*arguments)
