@@ -4,7 +4,7 @@
    linear terms, the limits and large errors. Steps must lower an exact penalty function. */
 
 #define PC_MOST_ITERATIONS 100
-#define PC_STEP_TOLERANCE 1e-5 /* of each input's size */
+#define PC_STEP_TOLERANCE 1e-4 /* of each input's size */
 
 enum { PC_SOLVED, PC_NOT_FINITE, PC_STALLED };
 
@@ -199,7 +199,7 @@ PC_LOCAL double pc_propose(pc_sqp *p, double length, const double *step) {
 }
 
 PC_LOCAL double pc_trial_merit(pc_sqp *p) {
-  return pc_predict(&p->h, p->trial, p->trial_y) ? pc_merit(p, p->trial, p->trial_y) : HUGE_VAL;
+  return pc_predict(&p->h, p->trial, p->trial_y) == p->h.reach ? pc_merit(p, p->trial, p->trial_y) : HUGE_VAL;
 }
 
 /* Find a trial that gains enough: the full step, then that corrected for the outputs' curvature, then less. */
@@ -222,8 +222,9 @@ PC_LOCAL int pc_search(pc_sqp *p, double merit, double gain) {
 
 PC_LOCAL int pc_iterate(pc_sqp *p, double *iterations) {
   const int stride = p->qp.stride;
+  pc_zero(p->curvature, p->n * stride), pc_zero(p->price, p->outputs);
   for (int iteration = 0; iteration < PC_MOST_ITERATIONS; iteration++) {
-    *iterations = iteration + 1;
+    ++*iterations;
     pc_swap(&p->slopes, &p->old_slopes);
     pc_condense(&p->h, p->slopes);
     pc_pose(p, p->y);
@@ -234,7 +235,10 @@ PC_LOCAL int pc_iterate(pc_sqp *p, double *iterations) {
     const double change = pc_propose(p, 1.0, p->qp.x);
     pc_add(p->step, p->trial, -1.0, p->plan, stride);
     for (int r = 0; r < p->outputs; r++) p->linear_y[r] = p->y[r] + pc_dot(p->slopes + r * stride, p->step, stride);
-    const double merit = pc_merit(p, p->plan, p->y), gain = merit - pc_merit(p, p->trial, p->linear_y);
+    pc_zero(p->pushed, stride);
+    pc_combine(p->pushed, 0.5, p->step, 1, p->curvature, stride, p->n, 0, p->n);
+    const double merit = pc_merit(p, p->plan, p->y);
+    const double gain = merit - pc_merit(p, p->trial, p->linear_y) - pc_dot(p->pushed, p->step, stride);
     const double size = 1 + fabs(merit);
     const int is_done = (change < PC_STEP_TOLERANCE && fabs(gain) < 1e-8 * size) || fabs(gain) < 1e-14 * size;
     if (is_done) pc_copy(p->trial_y, p->linear_y, p->outputs);
@@ -246,7 +250,25 @@ PC_LOCAL int pc_iterate(pc_sqp *p, double *iterations) {
   return PC_STALLED;
 }
 
-/* Improve call->plan. It is left alone after PC_NOT_FINITE, and is the best found after PC_STALLED. */
+/* Where the first plan leads the model into NaN, as by running a tank dry, the steps before that are
+   optimised alone, and the limits steer the plan away. */
+PC_LOCAL int pc_optimise(pc_sqp *p, double *iterations) {
+  pc_horizon *h = &p->h;
+  int outcome = PC_NOT_FINITE;
+  for (h->is_thorough = 0; h->is_thorough < 2 && outcome != PC_SOLVED; h->is_thorough++)
+    for (int mended = 0;; mended = h->reach) {
+      h->reach = h->steps;
+      const int reached = pc_predict(h, p->plan, p->y);
+      if (reached == h->steps) outcome = pc_iterate(p, iterations);
+      if (reached == h->steps || reached <= mended) break;
+      h->reach = reached;
+      pc_predict(h, p->plan, p->y);
+      pc_iterate(p, iterations);
+    }
+  return outcome;
+}
+
+/* Improve call->plan. It, the predictions and the cost are good only after PC_SOLVED. */
 PC_EXPORT int pc_solve_plan(const pc_call *call) {
   const pc_settings *s = call->settings;
   const double *size = s->scale + PC_PLANT;
@@ -267,8 +289,7 @@ PC_EXPORT int pc_solve_plan(const pc_call *call) {
   }
   pc_zero(call->report, 3);
   pc_keep_to_limits(&p, p.plan);
-  if (!pc_predict(&p.h, p.plan, p.y)) return PC_NOT_FINITE;
-  const int outcome = pc_iterate(&p, call->report);
+  const int outcome = pc_optimise(&p, call->report);
   for (int i = 0; i < p.n; i++) call->plan[i] = p.plan[i] * size[i % PC_MOVED];
   for (int r = 0; r < p.outputs; r++) call->predicted[r] = p.y[r] * s->output_size[r / p.h.steps];
   pc_zero(p.price, p.outputs);
