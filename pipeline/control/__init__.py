@@ -2,5 +2,6 @@
 
 from .controller import Controller
 from .move import Move
+from .record import ClosedLoop
 
-__all__ = ["Controller", "Move"]
+__all__ = ["ClosedLoop", "Controller", "Move"]

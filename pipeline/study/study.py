@@ -26,7 +26,7 @@ from .schema import InputSource, Tables
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..control import Controller
+    from ..control import ClosedLoop, Controller
     from ..estimation.fitting.fit import Fit
     from ..estimation.fitting.record import Simulation
 
@@ -108,6 +108,12 @@ class Study:
         from .controlling import study_controller
 
         return study_controller(self, options)
+
+    def closed_loop(self, **options: Any) -> "ClosedLoop":
+        """Simulate the plant under the controller. `options` replace keys of the [control] table."""
+        from .controlling import simulate_loop
+
+        return simulate_loop(self, options)
 
     def simulate(
         self, table: "pd.DataFrame | None" = None, *, stop: float | None = None, step: float | None = None
