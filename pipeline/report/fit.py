@@ -14,10 +14,11 @@ from ..estimation.fitting.noise import Noise
 from ..estimation.settings import Sensor
 from .page import Picture, Report, Section, Table
 from .plots import panels
-from .residuals import beyond_noise, readings_section, rms_phrase
+from .residuals import beyond_noise, explained, readings_section, rms_phrase
 
 _MOST_CORRELATED = 30
 _WIDER = 1.3
+_POOR = 50  # percent of the readings' spread explained
 
 
 def fit_report(
@@ -32,6 +33,13 @@ def fit_report(
         sections.append(_noise(model, fit.noise))
     cautions = _cautions(unknowns, fit)
     is_doubtful = fit.inseparable or not fit.converged or any(f.at_bound for f in fit.unknowns.values())
+    if missed := [n for n in beyond_noise(sensors, fit.sensors) if explained(fit.sensors[n]) < _POOR]:
+        is_doubtful = True
+        cautions.insert(
+            0,
+            f"The simulation explains less than half of the spread of {listing(missed)}, so do not rely on "
+            "the fitted values. Check the model, the columns, the units and the first guesses.",
+        )
     return Report(
         f"Fit of {model.name}",
         " ".join([_outcome(model, fit), *(_inseparable(fit, group) for group in fit.inseparable)]),
@@ -95,7 +103,7 @@ def _cautions(unknowns: Mapping[str, Unknown], fit: Fit) -> list[str]:
     if fit.unstable:
         cautions.append(
             "The plant is unstable along this log. The errors are those of short stretches joined end to "
-            "end, and one free simulation from the fitted start will run away from the readings."
+            "end, and one free simulation from the fitted start may run away from the readings."
         )
     return cautions
 
@@ -194,5 +202,9 @@ def _noise(model: Model, noise: Noise) -> Section:
             f"The log-likelihood of the readings under the EKF went from "
             f"{noise.log_likelihood_before:.1f} to {noise.log_likelihood:.1f}. "
             f"The mean normalised innovation squared is {noise.nis:.2f}, where 1 is right.",
+            *(
+                f"It leaves out {count} readings of {name} that rest on its highest or lowest value."
+                for name, count in noise.saturated.items()
+            ),
         ],
     )

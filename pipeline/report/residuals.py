@@ -32,7 +32,15 @@ def readings_section(
 ) -> Section:
     read = {name: comparison for name, comparison in comparisons.items() if len(comparison.time)}
     rows = [
-        [name, len(c.time), c.rms, float(c.residuals.mean()), sensors[name].sd, _percent(c), model[name].unit]
+        [
+            name,
+            len(c.time),
+            c.rms,
+            float(c.residuals.mean()),
+            sensors[name].sd,
+            explained(c),
+            model[name].unit,
+        ]
         for name, c in read.items()
     ]
     header = ["Sensor", "Readings", "RMS error", "Mean error", "Sensor's sd", "Spread explained [%]", "Unit"]
@@ -44,7 +52,8 @@ def readings_section(
     return Section("Simulation and readings", [_picture(model, sensors, drawn, caption), Table(header, rows)])
 
 
-def _percent(comparison: Comparison) -> float:
+def explained(comparison: Comparison) -> float:
+    """100 for a perfect simulation, and 0 for one no better than the readings' mean."""
     spread = float(np.std(comparison.readings))
     return round(100 * (1 - comparison.rms / spread), 1) if spread else np.nan
 

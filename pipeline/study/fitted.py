@@ -11,7 +11,7 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import Table
+from tomlkit.items import InlineTable, Table
 
 from ...models.errors import InputError, PlantcWarning
 from ...models.loading import BUNDLED, split_source
@@ -85,6 +85,8 @@ def _change_table(document: Any, title: str, entries: Mapping[str, Any], fit: Fi
         holder, key = next(_places(document[title], name), (document[title], name))
         if entry is None:
             del holder[key]
+        elif isinstance(entry, Mapping) and isinstance(holder.get(key), InlineTable):
+            holder[key] = _inline({**holder[key].unwrap(), **entry})  # edited in place, it is spaced badly
         elif isinstance(entry, Mapping) and key in holder:
             for setting, value in entry.items():
                 holder[key][setting] = value
@@ -118,4 +120,4 @@ def _places(table: Any, name: str) -> Iterator[tuple[Any, str]]:
 def _inline(entries: Mapping[str, Any]) -> Any:
     table = tomlkit.inline_table()
     table.update(entries)
-    return table
+    return tomlkit.value(f"{{ {table.as_string()[1:-1]} }}")

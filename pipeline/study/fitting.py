@@ -1,10 +1,11 @@
 """Fitting a study, and the changes that the result makes to it."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ...models.errors import InputError, located
+from ...models.errors import InputError, PlantcWarning, listing, located
 from ..data.log import Log
 from ..estimation.fitting.fit import Fit, fit_log
 from ..estimation.fitting.noise import Noise, tune_noise
@@ -16,19 +17,31 @@ _NAMED = ("parameters", "inputs", "sensors", "states", "unknowns")
 
 
 def fit_study(study: "Study", log: Log, noise: bool, starts: int | None) -> Fit:
-    from ...observability import warn_if_unobservable
-
     tables = study.tables
     with located(study.path):
         if tables.sensors:
-            free = {name: unknown for name, unknown in tables.unknowns.items() if unknown.sd != 0}
-            warn_if_unobservable(study.plant, list(tables.sensors), free)
+            _warn_if_unobservable(study)
         fit = fit_log(
             study.plant, log, tables.sensors, tables.states, tables.unknowns, tables.integrator, starts
         )
         if not (fit.unknowns or fit.states or noise):
             raise InputError("there is nothing to fit. List parameters under [unknowns], or use --noise.")
         return replace(fit, noise=_noise(study, fit, log)) if noise else fit
+
+
+def _warn_if_unobservable(study: "Study") -> None:
+    """The test takes every start as unknown, so its finding is qualified where the study fixes some."""
+    from ...observability import warn_if_unobservable
+
+    tables = study.tables
+    free = {name: unknown for name, unknown in tables.unknowns.items() if unknown.sd != 0}
+    known = [name for name, prior in tables.states.items() if prior.sd == 0]
+    note = f" This test ignores the known start of {listing(known)}, which the fit does use." * bool(known)
+    with warnings.catch_warnings(record=True) as findings:
+        warnings.simplefilter("always", PlantcWarning)
+        warn_if_unobservable(study.plant, list(tables.sensors), free)
+    for finding in findings:
+        warnings.warn(f"{finding.message}{note}", finding.category, stacklevel=4)
 
 
 def _noise(study: "Study", fit: Fit, log: Log) -> Noise:

@@ -44,7 +44,7 @@ class Fit:
     """The result of `Study.fit`. `Study.with_fit` puts it into a study.
 
     Each group in `inseparable` can change together with little or no effect on any sensor. `agreed` of
-    the `starts` reached this fit. An `unstable` plant was followed only by multiple shooting.
+    the `starts` reached this fit. An `unstable` plant was fitted in stretches joined end to end.
     """
 
     unknowns: Mapping[str, Fitted]
@@ -102,8 +102,8 @@ def fit_log(
         except Diverged:
             _simulated(model, record, integrator)  # to name the equation that fails
             raise NumericalError(
-                f"model {plant.name}: the simulation or its slopes grow without limit from every start tried. "
-                "Give the unknowns better starts, or `min` and `max`."
+                f"model {plant.name}: the simulation or its slopes grow without limit from every start "
+                "tried. Give the unknowns better starts, or `min` and `max`."
             ) from None
         scales = objective.scales(values)
         errors = standard_errors(objective, values, joined)
@@ -112,6 +112,8 @@ def fit_log(
         warnings.warn(message, PlantcWarning, stacklevel=2)
 
     names, room = variables.names, np.minimum(values - variables.low, variables.high - values)
+    for bound in (variables.low, variables.high):  # which the solvers only come close to
+        values = np.where(np.abs(values - bound) < 1e-7 * scales, bound, values)
     columns = (values, errors.sd, variables.guess, variables.prior_sd, errors.from_prior, errors.widening)
     rows = zip(names, np.column_stack(columns).tolist(), room < 1e-5 * scales, strict=True)
     fitted = {name: Fitted(*numbers, at_bound=bool(at_bound)) for name, numbers, at_bound in rows}  # type: ignore[misc]

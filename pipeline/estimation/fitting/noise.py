@@ -15,6 +15,7 @@ from ..results import Estimates
 
 _DECADE = math.log(10)
 _RANGE = 8 * _DECADE  # around each first guess
+_RESTING = 8  # equal readings in a row
 _SLIGHT = 0.5  # of log-likelihood: one standard error
 
 
@@ -36,6 +37,7 @@ class Noise:
     """`nis` is the mean normalised innovation squared for each reading, and should be near 1.
 
     `start_sd` holds the sds that were widened to cover how far the fit moved a drifting variable's start.
+    `saturated` counts the readings that the likelihood leaves out, for each sensor that has any.
     """
 
     drifts: Mapping[str, Level]
@@ -45,6 +47,7 @@ class Noise:
     log_likelihood_before: float
     nis: float
     prediction_rms: Mapping[str, float]
+    saturated: Mapping[str, int]
 
 
 def tune_noise(
@@ -84,6 +87,9 @@ def tune_noise(
         factors = np.full(len(point), np.inf)
         factors[is_known] = np.exp(likelihood.standard_errors(point, np.flatnonzero(is_known)))
         estimates = likelihood.run(point)
+        total = float(np.sum(estimates.log_likelihood))
+        nis = float(np.sum(estimates.nis) / np.sum(estimates.used))
+        predicted = likelihood.run(point, estimator.rows(log.time, log.inputs, log.readings)).predicted
     levels = [
         Level(*numbers) for numbers in np.column_stack([np.exp(point), likelihood.given, factors]).tolist()
     ]
@@ -91,14 +97,27 @@ def tune_noise(
         dict(zip(drifting, levels, strict=False)),
         dict(zip(likelihood.sensors, levels[len(drifting) :], strict=True)),
         start_sd,
-        float(np.sum(estimates.log_likelihood)),
+        total,
         before,
-        float(np.sum(estimates.nis) / np.sum(estimates.used)),
+        nis,
         {
-            name: float(np.sqrt(np.nanmean((log.readings[name] - estimates.predicted[name]) ** 2)))
+            name: float(np.sqrt(np.nanmean((log.readings[name] - predicted[name]) ** 2)))
             for name in likelihood.sensors
         },
+        likelihood.saturated,
     )
+
+
+def _saturated(readings: Array) -> np.typing.NDArray[np.bool_]:
+    """Readings that rest on the series' highest or lowest value, unless most do.
+
+    They carry no noise. A model that saturates too predicts them exactly, which an sd of 0 would suit best.
+    """
+    read, is_saturated = readings[np.isfinite(readings)], np.zeros(len(readings), bool)
+    for limit in (read.min(), read.max()) if len(read) >= _RESTING else ():
+        if np.lib.stride_tricks.sliding_window_view(read == limit, _RESTING).all(axis=1).any():
+            is_saturated |= readings == limit
+    return is_saturated & (2 * is_saturated.sum() < len(read))
 
 
 class _Likelihood:
@@ -107,7 +126,10 @@ class _Likelihood:
     def __init__(self, estimator: Estimator, log: Log, drifting: Sequence[str]) -> None:
         problem = estimator.problem
         self._estimator, self._log = estimator, log
-        self._rows = estimator.rows(log.time, log.inputs, log.readings)
+        left_out = {name: _saturated(values) for name, values in log.readings.items()}
+        self.saturated = {name: int(rows.sum()) for name, rows in left_out.items() if rows.any()}
+        readings = {name: np.where(rows, np.nan, log.readings[name]) for name, rows in left_out.items()}
+        self._rows = estimator.rows(log.time, log.inputs, readings)
         self.sensors = [name for name in problem.sensors if np.isfinite(log.readings[name]).any()]
         self.count = sum(int(np.isfinite(log.readings[name]).sum()) for name in self.sensors)
         self._drift_at = [problem.system.states.index(name) for name in drifting]
@@ -120,12 +142,12 @@ class _Likelihood:
         usual = np.append(0.1 * scale / np.sqrt(np.ptp(self._log.time) or 1.0), self.given[len(scale) :])
         return np.where(self.given > 0, self.given, usual)
 
-    def run(self, point: Array) -> Estimates:
+    def run(self, point: Array, rows: Array | None = None) -> Estimates:
         settings, levels = self._estimator.kernel.settings, np.exp(point)
         self._estimator.reset()
         settings["drift"][self._drift_at] = levels[: len(self._drift_at)]
         settings["sensor_sd"][self._sensor_at] = levels[len(self._drift_at) :]
-        return self._estimator.run_rows(self._rows)
+        return self._estimator.run_rows(self._rows if rows is None else rows)
 
     def total(self, point: Array) -> float:
         try:

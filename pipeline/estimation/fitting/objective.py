@@ -83,6 +83,14 @@ class Objective:
             raise Diverged
         return residuals, slopes, trace
 
+    def growth(self, values: Array) -> float:
+        """The largest factor by which a disturbance of the start has grown at the log's end."""
+        try:
+            slopes = self.tracer.trace(self.variables.start(values)[0], self.rows, True).end_slopes
+            return float(np.abs(np.linalg.eigvals(slopes)).max())
+        except (Diverged, np.linalg.LinAlgError):
+            return np.inf
+
     def scales(self, values: Array) -> Array:
         """A natural unit of change for each variable, near these values."""
         return np.where(self.variables.guess != 0, np.maximum(abs(values), self.sizes / 100), self.sizes)
@@ -91,7 +99,9 @@ class Objective:
         """Choose the integrator anew, for the time scales that these values give."""
         system, w = self.equations.system, self.variables.start(values)[0]
         moved = replace(system, start={**system.start, **dict(zip(system.states, w.tolist(), strict=False))})
-        self.plan = choose_plan(Equations(moved), self._integrator, self.step)
+        # A start that the fit took to nearly 0 is no measure of its state's size.
+        scale = np.maximum(self.equations.scale, np.abs(w))[: len(system.states)]
+        self.plan = choose_plan(Equations(moved, scale=scale), self._integrator, self.step)
         self.tracer.follow(self.plan)
         return self.plan
 

@@ -12,12 +12,13 @@ from .trace import Diverged
 
 USUAL_STARTS = 12
 _MOST_WORK = 1e10  # operations, after which no further start is begun unless `starts` was given
+_MOST_GROWTH = 1e5  # of a disturbance over the log, beyond which one trajectory's slopes are of no use
 _CANDIDATES = 12  # drawn for each further start, of which the best is taken
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`shooting` is set where only multiple shooting can follow the plant, since it is unstable."""
+    """`shooting` is set where the plant is too unstable to be fitted by one trajectory."""
 
     values: Array
     cost: float
@@ -40,8 +41,10 @@ class Search:
 def search(objective: Objective, starts: int | None, progress: Callable[[float], None]) -> Search:
     """Stop once only noise is left, or after `starts`. Raises Diverged if no start can be simulated."""
     guess, random = objective.variables.guess, np.random.default_rng(0)
-    best, costs = _better(objective, _descend(objective, guess), _shoot(objective, guess)), []
-    costs.append(best.cost)
+    best = _descend(objective, guess)
+    if not _leaves_only_noise(objective, best):
+        best = _better(objective, best, _shoot(objective, guess))
+    costs = [best.cost]
     for k in range(1, starts or USUAL_STARTS):
         if starts is None and (objective.work > _MOST_WORK or _leaves_only_noise(objective, best)):
             break
@@ -97,10 +100,13 @@ def _shoot(objective: Objective, values: Array) -> Solution:
     """Multiple shooting, and then a descent along the one trajectory that it leads to."""
     try:
         shooting = Shooting(objective, values)
+        shooting.approach()
         shooting.solve()
         joined = Solution(shooting.values, shooting.joined_cost(), True, shooting)
     except Diverged:
         return Solution(values, np.inf, False)
+    if joined.cost < np.inf and objective.growth(joined.values) > _MOST_GROWTH:
+        return joined
     single = _descend(objective, joined.values)
     return joined if 1.1 * joined.cost + _negligible(objective, 0.0) < single.cost else single
 
@@ -151,6 +157,8 @@ def _round(objective: Objective, values: Array) -> Solution:
 def _settled(objective: Objective, best: Solution) -> Solution:
     """Finish with the integrator that the simulator would pick for the fitted values."""
     objective.replan(best.values)
+    if not best.shooting and objective.growth(best.values) > _MOST_GROWTH:
+        best = _better(objective, _shoot(objective, best.values), best)
     while True:
         if best.shooting:
             best.shooting.solve()

@@ -5,15 +5,14 @@ readings, the stretches stay near them however wrong the unknowns are, and an un
 to run away. The slopes are exact, and the Hessian is that of Gauss and Newton.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ....models.system import Array
+from .callback import Numeric
 from .objective import Objective
 from .trace import Diverged
 
@@ -21,6 +20,8 @@ _MOST_STRETCHES = 60
 _MOST_JOINS = 600  # stretches times moving states
 _FEWEST_ROWS = 4
 _CLOSED = 1e-6
+_PENALTIES = np.array([0.01, 1.0])  # on a gap, against the pull of a stretch's readings on its start
+_MOST_STEPS = 12  # for each penalty
 _OPTIONS = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -86,9 +87,39 @@ class Shooting:
         variables = self.objective.variables
         return np.clip((self.point * self.scale)[: len(variables)], variables.low, variables.high)
 
+    def approach(self) -> None:
+        """Levenberg-Marquardt steps with the gaps only penalised, more at each stage.
+
+        Joining the stretches at once, while the unknowns are still wrong, would tear them off the readings.
+        """
+        p, (low, high) = len(self.objective.variables), self._bounds()
+        try:
+            curvature = np.diag(self._evaluate(self.point, True)[3])[p:]
+            if not curvature.any():
+                return
+            for weight in curvature.mean() * _PENALTIES:
+                damping = 1e-3
+                for _ in range(_MOST_STEPS):
+                    cost, gaps, gradient, hessian, jacobian = self._evaluate(self.point, True)
+                    merit = cost + weight * gaps @ gaps
+                    gradient += 2 * weight * gaps @ jacobian
+                    hessian += 2 * weight * jacobian.T @ jacobian
+                    lower = np.inf
+                    while lower >= merit and damping < 1e4:
+                        step = np.linalg.solve(hessian + damping * merit * np.eye(len(low)), gradient)
+                        trial = np.clip(self.point - step, low, high)
+                        lower = self._merit(trial, weight)
+                        damping *= 0.2 if lower < merit else 10
+                    if lower < merit:
+                        self.point = trial
+                    if lower > 0.98 * merit:
+                        break
+        except np.linalg.LinAlgError:  # an exact fit leaves no damping
+            return
+
     def solve(self) -> None:
         """Move `point` to the optimum, or as far as IPOPT gets."""
-        variables, equations, joins = self.objective.variables, self.objective.equations, len(self._own) - 1
+        variables, joins = self.objective.variables, len(self._own) - 1
         size, gaps = len(self.point), joins * len(self.moving)
         pattern, links = np.zeros((size, size)), np.zeros((gaps, size))
         for k, columns in enumerate(self._columns):
@@ -110,8 +141,8 @@ class Shooting:
             hessian += 1e-3 * cost * np.diag(np.arange(size) < len(variables))
             return [gradient / unit, hessian[in_curvature] / unit, jacobian[in_linking]]
 
-        first = _Numeric("values", values, size, [ca.Sparsity.dense(1), ca.Sparsity.dense(gaps)])
-        second = _Numeric("slopes", slopes, size, [ca.Sparsity.dense(size), curvature, linking])
+        first = Numeric("values", values, size, [ca.Sparsity.dense(1), ca.Sparsity.dense(gaps)])
+        second = Numeric("slopes", slopes, size, [ca.Sparsity.dense(size), curvature, linking])
         x, none, factor, multipliers = (
             ca.MX.sym("x", size),
             ca.MX.sym("p", 0),
@@ -125,10 +156,7 @@ class Shooting:
             "hess_lag": ca.Function("hess_lag", [x, none, factor, multipliers], [factor * hessian]),
         }
         solver = ca.nlpsol("fit", "ipopt", {"x": x, "p": none, "f": f, "g": g}, _OPTIONS | derivatives)
-        low, high = (
-            np.concatenate([own, np.tile(state[self.moving], joins)]) / self.scale
-            for own, state in ((variables.low, equations.low), (variables.high, equations.high))
-        )
+        low, high = self._bounds()
         found = solver(x0=self.point, lbx=low, ubx=high, lbg=0, ubg=0)["x"].full().ravel()
         for function in (first, second):
             if function.interruption:
@@ -158,6 +186,20 @@ class Shooting:
         return Joined(
             np.concatenate(residuals), np.vstack(slopes), directions, np.sqrt(reach) / self.scale[:p]
         )
+
+    def _bounds(self) -> tuple[Array, Array]:
+        variables, equations, joins = self.objective.variables, self.objective.equations, len(self._own) - 1
+        return (
+            np.concatenate([variables.low, np.tile(equations.low[self.moving], joins)]) / self.scale,
+            np.concatenate([variables.high, np.tile(equations.high[self.moving], joins)]) / self.scale,
+        )
+
+    def _merit(self, point: Array, weight: float) -> float:
+        try:
+            cost, gaps, *_ = self._evaluate(point, False)
+        except Diverged:
+            return np.inf
+        return float(cost + weight * gaps @ gaps)
 
     def _evaluate(self, point: Array, with_slopes: bool) -> tuple[float, Array, Array, Array, Array]:
         """The cost and the gaps; if wanted also the cost's gradient and Hessian, and the gaps' Jacobian."""
@@ -220,43 +262,3 @@ class Shooting:
             starts.append(w[moving])
             w = objective.stretch(w, first, last, False)[2].end.copy()
         return np.array(starts)
-
-
-class _Numeric(ca.Callback):  # type: ignore[misc]
-    """A Python function for CasADi. It gives NaN where the model fails, so that IPOPT steps back."""
-
-    def __init__(
-        self, name: str, function: Callable[[Array], list[Array]], size: int, results: list[ca.Sparsity]
-    ) -> None:
-        super().__init__()
-        self._function, self._size, self._results = function, size, results
-        self._last: tuple[bytes, list[Array]] = (b"", [])
-        self.interruption: BaseException | None = None
-        self.construct(name, {})
-
-    def get_n_out(self) -> int:
-        return len(self._results)
-
-    def get_sparsity_in(self, k: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(self._size)
-
-    def get_sparsity_out(self, k: int) -> ca.Sparsity:
-        return self._results[k]
-
-    def has_eval_buffer(self) -> bool:
-        return True
-
-    def eval_buffer(self, arguments: Any, results: Any) -> int:
-        if (point := bytes(arguments[0])) != self._last[0]:
-            self._last = (point, [np.full(result.nnz(), np.nan) for result in self._results])
-            try:
-                if not self.interruption:
-                    self._last = (point, self._function(np.frombuffer(point)))
-            except Diverged:
-                pass
-            except BaseException as error:  # CasADi would swallow it, Ctrl-C included
-                self.interruption = error
-        for result, values in zip(results, self._last[1], strict=True):
-            if result is not None and len(values):
-                np.frombuffer(result)[:] = values
-        return 0
