@@ -10,6 +10,8 @@ from .equations import incidence
 from .flowsheet import Flowsheet
 from .problem import Problem, ends_of
 
+_WIDEST_RANGE = 1e8
+
 
 def check_nodes(sheet: Flowsheet) -> None:
     """A node that lacks an inlet or an outlet would force its flows to zero. It is usually a typo."""
@@ -46,6 +48,21 @@ def _nearest(name: str, others: list[str], partners: set[str]) -> str | None:
     }
     close = [other for other in others if alike[other] >= 0.5]
     return max(close, key=lambda other: alike[other] + 0.15 * (other in partners), default=None)
+
+
+def check_sizes(sheet: Flowsheet, problem: Problem) -> None:
+    """Refuse a reading so large that rounding would swamp the others, such as a logger's 3.4e38."""
+    count = len(sheet.streams)
+    for first in range(0, count * len(sheet.quantities), count or 1):
+        part = slice(first, first + count)
+        sizes = np.abs(problem.guess[part]) * (problem.measured | problem.fixed)[part]
+        known = np.sort(sizes[sizes > 0])
+        if len(known) > 1 and known[-1] > _WIDEST_RANGE * known[(len(known) - 1) // 2]:
+            key = problem.keys[first + int(sizes.argmax())]
+            raise InputError(
+                f"{sheet.streams[key.stream].label}: the {key.quantity} {sheet.readings[key].value:g} is "
+                f"over {_WIDEST_RANGE:g} times the usual one. If it stands for no reading, leave it empty."
+            )
 
 
 def check_fixed(sheet: Flowsheet, problem: Problem) -> None:

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.system import Array
+from .equations import Mask
+from .explanations import explain
 from .mixture import Contamination
 from .problem import Problem
 from .suspects import Linearised, Suspects
 
 _ALIKE = 4.0
 """Two explanations whose chi-squares differ by less than this cannot be told apart."""
+_PLAUSIBLE = 0.15
+"""Nor can a suspect be told from a reading that is gross in its place with this probability."""
 _ANY_SIZE = 1e9
 
 
@@ -27,7 +31,7 @@ class Evidence:
 def weigh_evidence(
     problem: Problem, balances: Linearised, suspects: Suspects, mixture: Contamination
 ) -> Evidence:
-    """Posterior probabilities, summed over the explanations one move away from `suspects`.
+    """Posterior probabilities, from every explanation near a suspect, and those one move away elsewhere.
 
     With the true values integrated out, the log odds that a reading is gross are
     log((1 - w)/w) - log(1 + k p)/2 + d²/(2 (p + 1/k)), for pull d, stiffness p and gross variance k.
@@ -49,20 +53,40 @@ def weigh_evidence(
     top = odds.max(axis=1, initial=0.0, keepdims=True)
     shares = np.exp(odds - top)
     shares /= shares.sum(axis=1, keepdims=True) + np.exp(-top)
-    extra[numbers] = 0.0
-    probability = 1 - (1 - extra) * (1 - shares).prod(axis=0)
-    # The suspect is there as well wherever a rival is an extra error, and not its stand-in.
-    kept = shares[places - 1, numbers]
-    joined = np.where(related, extra, 0.0)
-    both = (joined / np.maximum(1 - joined, 1e-12)).sum(axis=1) * kept
-    probability[numbers] = (kept + both) / (1 + both)
     likeliest = np.vstack([extra, shares]).argmax(axis=0), np.arange(len(extra))
-    return Evidence(
-        np.where(candidates, probability, np.nan),
-        np.where(candidates, (state.pull / precision)[likeliest], np.nan),
-        np.where(candidates, precision[likeliest] ** -0.5, np.nan),
-        _alternatives(problem, balances, numbers),
-    )
+    likeliest[0][numbers] = places
+    size, size_sd = (state.pull / precision)[likeliest], precision[likeliest] ** -0.5
+    alternatives = _alternatives(problem, balances, numbers)
+
+    probability, nearby = 1 - (1 - extra) * (1 - shares).prod(axis=0), np.zeros(len(extra))
+    blamed = []
+    for number, share, local in zip(
+        numbers, shares, explain(balances, suspects, mixture, shares), strict=True
+    ):
+        pool, (instead, besides) = local.pool, local.probabilities()
+        # What the rivals outside the pool take, the explanations inside it lose.
+        outside = max(share.sum() - share[pool].sum(), 0.0)
+        blamed.append((1 - outside) * besides[0])
+        here = (1 - outside) * (instead + besides) + outside * extra[pool]
+        nearby[pool] = np.maximum(nearby[pool], here)
+        is_rival = ((1 - outside) * instead > _PLAUSIBLE) & (
+            instead * besides[0] > 2 * besides * (1 - besides[0])
+        )
+        for k in np.flatnonzero(is_rival).tolist():
+            if (rival := int(pool[k])) not in suspects and rival not in alternatives[number]:
+                size[rival], size_sd[rival] = local.error(k)
+                if _possible(problem, size)[rival]:
+                    alternatives[number].append(rival)
+    probability = np.where(nearby > 0, nearby, probability)
+    probability[numbers] = blamed
+    figures = (np.where(candidates, figure, np.nan) for figure in (probability.clip(0, 1), size, size_sd))
+    return Evidence(next(figures), next(figures), next(figures), alternatives)
+
+
+def _possible(problem: Problem, sizes: Array) -> Mask:
+    """Whether errors of these sizes would leave the true values within their bounds."""
+    corrected, margin = problem.guess - sizes * problem.scale, 3 * problem.scale
+    return np.asarray((corrected > problem.lower - margin) & (corrected < problem.upper + margin))
 
 
 def _alternatives(problem: Problem, balances: Linearised, numbers: list[int]) -> dict[int, list[int]]:
@@ -71,10 +95,7 @@ def _alternatives(problem: Problem, balances: Linearised, numbers: list[int]) ->
     sizes = state.pull[1:] / (state.stiffness[1:] + 1 / _ANY_SIZE)
     explained = sizes * state.pull[1:]
     own = explained[np.arange(len(numbers)), numbers][:, None]
-    corrected, margin = problem.guess - sizes * problem.scale, 3 * problem.scale
-    possible = (
-        balances.candidates & (corrected > problem.lower - margin) & (corrected < problem.upper + margin)
-    )
+    possible = balances.candidates & _possible(problem, sizes)
     unrelated = state.pull[0] ** 2 / (state.stiffness[0] + 1e-6)
     alike = possible & (explained > own * (1 - 1e-5) - _ALIKE) & (explained - unrelated > _ALIKE)
     alike[:, numbers] = False

@@ -93,7 +93,7 @@ def _records(results: Mapping[str, Reconciliation]) -> tuple[Record, ...]:
     suspected: dict[Key, dict[str, Value]] = defaultdict(dict)
     for period, result in results.items():
         for key, value in result.values.items():
-            checked[key] += value.status == "redundant" or value.gross_error
+            checked[key] += value.gross_error or not math.isnan(value.probability)
             if value.gross_error or value.alternatives:
                 suspected[key][period] = value
     # The median keeps a few bad meters from raising the rate that they are judged against.

@@ -50,6 +50,9 @@ class Problem:
         errors = self.errors(x)
         return float(np.where(self.fallible, mixture.cost(errors), errors**2).sum())
 
+    def at_bound(self, x: Array) -> Mask:
+        return np.asarray((np.minimum(x - self.lower, self.upper - x) < 1e-7 * self.scale) & ~self.fixed)
+
     def misfit(self, x: Array) -> Array:
         """Each equation's residual, as a share of the size of its terms."""
         residuals, entries = self.equations(x)

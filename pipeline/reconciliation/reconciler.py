@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.errors import InputError, suggest
 from ...models.system import Array
-from .checks import check_fixed, check_nodes
+from .checks import check_fixed, check_nodes, check_sizes
 from .equations import Mask
 from .evidence import weigh_evidence
 from .flowsheet import Flowsheet, Key
@@ -47,14 +47,14 @@ def reconcile(
     plain = fitter.least_squares(prepared.start)
     robust, redundancy = fitter.robust(prepared.start, plain, mixture)
 
-    errors, projection = problem.errors(robust), redundancy.projection
-    balances = redundancy.linearised(errors)
+    errors, bounded = problem.errors(robust), redundancy.with_bounds(problem.weights(robust, mixture))
+    balances = bounded.linearised(errors)
     candidates = balances.candidates
     suspects = suspects_at(errors, candidates, mixture)
     evidence = weigh_evidence(problem, balances, suspects, mixture)
     remaining = balances.fit(dict.fromkeys(suspects, 1e10)).pull[0]
-    remaining_test = GlobalTest.of(float(remaining @ remaining), projection.rank - len(suspects))
-    global_test = GlobalTest.of(float(np.sum(problem.errors(plain) ** 2)), projection.rank)
+    remaining_test = GlobalTest.of(float(remaining @ remaining), bounded.projection.rank - len(suspects))
+    global_test = _global_test(problem, plain, redundancy)
 
     gross = problem.fallible & (np.abs(errors) > mixture.threshold)
     weights = np.where(gross, problem.weights(robust, mixture), 1.0)
@@ -70,10 +70,10 @@ def reconcile(
         for rival in rivals:
             alternatives.setdefault(rival, []).append(suspect)
     reading, reading_sd = np.array([sheet.readings.get(key, (np.nan, np.nan)) for key in keys]).T
-    on_bound = np.minimum(x - problem.lower, problem.upper - x) < 1e-8 * problem.scale
+    x = np.where(np.abs(x) < 1e-13 * np.minimum(problem.scale, 1.0), 0.0, x)  # rounding, and -0
     columns = [
         reading.tolist(),
-        np.where(hidden, np.nan, x + 0.0)[:size].tolist(),
+        np.where(hidden, np.nan, x)[:size].tolist(),
         np.where(hidden, np.nan, redundancy.sd(weights))[:size].tolist(),
         _statuses(sheet, problem, redundancy, hidden),
         gross[at].tolist(),
@@ -84,7 +84,7 @@ def reconcile(
         reading_sd.tolist(),
         np.where(reading_sd > 0, mixture.threshold * reading_sd, np.nan).tolist(),
         np.where(hidden, np.nan, plain)[:size].tolist(),
-        (on_bound & ~problem.fixed & ~hidden)[:size].tolist(),
+        (problem.at_bound(x) & ~hidden)[:size].tolist(),
     ]
     rows = {key: Value(*key, *row) for key, *row in zip(keys, *columns, strict=True)}
     closure = float(np.abs(problem.equations(x)[0]).max(initial=0.0))
@@ -120,10 +120,18 @@ def check_choices(method: str, solver: str, contamination: Contamination | None)
     return mixture
 
 
+def _global_test(problem: Problem, plain: Array, redundancy: Redundancy) -> GlobalTest:
+    """The least sum of squares, with a degree of freedom for each balance or bound that checks readings."""
+    if problem.at_bound(plain).any():
+        redundancy = Redundancy(problem, plain).with_bounds(np.ones(len(plain)))
+    return GlobalTest.of(float(np.sum(problem.errors(plain) ** 2)), redundancy.projection.rank)
+
+
 def _prepare(sheet: Flowsheet) -> _Prepared:
     check_nodes(sheet)
     problem = formulate(sheet)
     check_fixed(sheet, problem)
+    check_sizes(sheet, problem)
     relative = np.zeros(len(problem.guess), bool)
     for basis, *others in _without_basis(sheet):
         relative[[basis, *others]] = True

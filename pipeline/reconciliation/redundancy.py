@@ -1,5 +1,6 @@
 """What the balances, linearised at a balanced point, say about each value."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,11 +20,11 @@ class Redundancy:
     """Eliminating the unmeasured values leaves B e = 0 among the readings, in units of their sds.
 
     A reading is redundant if it appears in B. An unmeasured value is observable if the elimination gives
-    it in terms of readings alone.
+    it in terms of readings alone. The values numbered in `held` count as pinned by one more balance each.
     """
 
-    def __init__(self, problem: Problem, x: Array) -> None:
-        self._problem, equations = problem, problem.equations
+    def __init__(self, problem: Problem, x: Array, held: Sequence[int] = ()) -> None:
+        self._problem, self._x, equations = problem, x, problem.equations
         # A flow that is zero but for rounding says nothing about its grades.
         _, entries = equations(np.where(np.abs(x) < 1e-9 * problem.scale, 0.0, x))
         if not np.isfinite(entries).all():
@@ -39,11 +40,12 @@ class Redundancy:
         self._unmeasured = set(np.flatnonzero(~problem.measured & ~problem.fixed).tolist())
         self._pivots = []
         self._balances: Any
-        if equations.is_small and not self._unmeasured:
+        if equations.is_small and not self._unmeasured and not held:
             self._balances = np.zeros(equations.shape)
             self._balances[equations.rows, equations.columns] = entries
         else:
             rows = to_rows(equations.shape[0], equations.rows, equations.columns, entries)
+            rows |= {len(rows) + k: {number: 1.0} for k, number in enumerate(held)}
             self._pivots = eliminate(rows, self._unmeasured)
             reduced = to_matrix(list(rows.values()), len(x))
             self._balances = reduced.toarray() if equations.is_small else reduced
@@ -58,6 +60,16 @@ class Redundancy:
         mask = np.zeros(len(self.redundant), bool)
         mask[list(self._unmeasured - self._observable.keys())] = True
         return mask
+
+    def with_bounds(self, weights: Array) -> "Redundancy":
+        """A bound that holds the optimum back checks the readings as a balance does. Without one, `self`.
+
+        Where the balances alone hold it, the weighted errors lie in the rows of B.
+        """
+        held, force = self._problem.at_bound(self._x), weights * self._problem.errors(self._x)
+        if not held.any() or np.allclose(self.projection(force), force, atol=1e-4):
+            return self
+        return Redundancy(self._problem, self._x, np.flatnonzero(held).tolist())
 
     def linearised(self, errors: Array) -> Linearised:
         projection, candidates = self.projection, self.redundant & self._problem.fallible

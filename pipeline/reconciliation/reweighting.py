@@ -13,17 +13,14 @@ changes sign.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from ...models.system import Array
-from .equations import Equations, Mask
 from .problem import NOTIONAL_SD, Problem
+from .saddle import SLACK, solve_saddle
 
-# These keep the matrix regular with unobservable values and repeated equations. They act on the change
-# from the last pass, so they leave no bias.
-_LEAST_DAMPING, _SLACK = 1e-9, 1e-13
+# This keeps the matrix regular with unobservable values. Like the slack, it acts on the change from the
+# last pass, so it leaves no bias.
+_LEAST_DAMPING = 1e-9
 # A value that the readings hardly fix, such as a recycle between like assays, can creep on for ever. So
 # after this many passes the damping rises again, until the slope that is left is too small to matter.
 _PATIENCE, _LAST_DAMPING = 20, 1e-4
@@ -47,19 +44,21 @@ def reweight(
     equations, scale, lower, upper = problem.equations, problem.scale, problem.lower, problem.upper
     x = np.clip(start, lower, upper)
     pinned, unmeasured = problem.fixed, ~problem.measured
-    allowed = tolerance * np.where(unmeasured, 1e3, 1.0) + 1e-13 * np.abs(x) / scale
+    allowed = tolerance * np.where(unmeasured, 1e3, 1.0)
     multipliers, size = np.zeros(equations.shape[0]), len(x)
     row_scale = equations.row_scales(equations(np.where(x == 0, scale, x))[1], scale)
     factors = scale[equations.columns] / row_scale[equations.rows]
     is_curved = careful and not equations.is_linear and bool((unmeasured & ~pinned).any())
     damping = max(damping * is_curved, _LEAST_DAMPING)
+    was_cut = False
     for number in range(passes):
         residuals, entries = equations(x)
         entries *= factors
-        weights = weigh(x)
+        if not was_cut:  # a step that a bound cut short is out of balance, and misjudges the readings
+            weights = weigh(x)
         pull = weights * problem.errors(x)
-        right = np.concatenate([pull * ~pinned, -residuals / row_scale - _SLACK * multipliers])
-        solution = _solve(
+        right = np.concatenate([pull * ~pinned, -residuals / row_scale - SLACK * multipliers])
+        solution = solve_saddle(
             equations, np.maximum(weights, _LEAST_DAMPING) + damping * unmeasured, entries, pinned, right
         )
         step = solution[:size]
@@ -77,39 +76,15 @@ def reweight(
             moved = x + step * scale / max(1.0, 2 * float(np.max((x - moved) / room)))
         inside = np.minimum(np.maximum(moved, lower), upper)
         changes = np.abs(moved - inside) > 1e-10 * scale
+        was_cut = bool(changes.any())
         if pinned is not problem.fixed:
             force = pull - np.bincount(equations.columns, entries * multipliers[equations.rows], size)
             changes |= pinned & ~problem.fixed & (np.where(x == lower, force, -force) > 1e-7)
         x = inside
+        is_still = (np.abs(step) <= allowed + 1e-13 * np.abs(x) / scale).all()
         if changes.any():
             pinned, multipliers = pinned ^ changes, np.zeros_like(multipliers)
-        elif (np.abs(step) <= allowed).all() and (damping <= _LEAST_DAMPING or number > _PATIENCE):
+        elif is_still and (damping <= _LEAST_DAMPING or number > _PATIENCE):
             return x, problem.closes(x)
         damping = max(damping / 10, _LEAST_DAMPING) if number < _PATIENCE else min(damping * 3, _LAST_DAMPING)
     return x, False
-
-
-def _solve(equations: Equations, diagonal: Array, entries: Array, pinned: Mask, right: Array) -> Array:
-    count, size = equations.shape
-    rows, columns = equations.rows + size, equations.columns
-    entries = np.where(pinned[columns], 0.0, entries)
-    diagonal = np.concatenate([np.where(pinned, 1.0, diagonal), np.full(count, -_SLACK)])
-    if equations.is_small:
-        matrix = np.diag(diagonal)
-        matrix[rows, columns] = matrix[columns, rows] = entries
-        *_, solution, failed = lapack.dgesv(matrix.T, right, overwrite_a=True)
-        return np.full_like(right, np.nan) if failed else np.asarray(solution)
-    # The first factorisation finds an order that limits fill, and the later ones reuse it.
-    is_first = equations.ordering is None
-    places = np.arange(len(diagonal)) if equations.ordering is None else equations.ordering
-    rows, columns = places[rows], places[columns]
-    at = (np.concatenate([places, rows, columns]), np.concatenate([places, columns, rows]))
-    system = sparse.csc_array((np.concatenate([diagonal, entries, entries]), at))
-    try:
-        order = "MMD_AT_PLUS_A" if is_first else "NATURAL"
-        factor = splu(system, order, diag_pivot_thresh=1e-3, options={"SymmetricMode": True})
-    except RuntimeError:
-        return np.full_like(right, np.nan)
-    if is_first:
-        equations.ordering = factor.perm_c.astype(np.intp)
-    return np.asarray(factor.solve(right[np.argsort(places)])[places])

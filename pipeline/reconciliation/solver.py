@@ -43,9 +43,10 @@ class Solver:
         for round_ in range(_ROUNDS):
             x = best.x
             redundancy = Redundancy(problem, x)
-            balances = redundancy.linearised(problem.errors(x))
-            current = suspects_at(problem.errors(x), balances.candidates, mixture)
-            self._try(search(balances, current, mixture, thorough=round_ == 0), x, best)
+            for view in dict.fromkeys([redundancy, redundancy.with_bounds(problem.weights(x, mixture))]):
+                balances = view.linearised(problem.errors(x))
+                current = suspects_at(problem.errors(x), balances.candidates, mixture)
+                self._try(search(balances, current, mixture, thorough=round_ == 0), x, best)
             if best.x is x:
                 break
         if best.cost == np.inf:
@@ -63,12 +64,15 @@ class Solver:
         balances = Redundancy(problem, start).linearised(problem.errors(projected))
         self._try(search(balances, {}, best.mixture, thorough=False), start, best)
         # A value far from its reading may be making up for a slipped decimal point in another one.
-        sizes = np.sort(np.abs([problem.guess, best.x]), axis=0)
-        is_far = (np.abs(problem.errors(best.x)) > best.mixture.threshold) & (sizes[1] > 3 * sizes[0])
+        smaller, larger = np.sort(np.abs([problem.guess, best.x]), axis=0)
+        is_far = (np.abs(problem.errors(best.x)) > best.mixture.threshold) & (larger > 3 * smaller)
         if problem.equations.is_small and is_far.any():
-            explained = balances.candidates * balances.pull**2 / (balances.diagonal + 1e-12)
-            likeliest = np.argsort(-explained)[: min(_RIVALS, balances.candidates.sum())]
-            self._try([{k: 1e8} for k in likeliest.tolist()], start, best)
+            sizes = balances.candidates * balances.pull / np.maximum(balances.diagonal, 1e-30)
+            likeliest = np.argsort(-sizes * balances.pull)[: min(_RIVALS, balances.candidates.sum())]
+            for k in likeliest.tolist():
+                mended = start.copy()
+                mended[k] -= sizes[k] * problem.scale[k]
+                self._try([{k: np.inf}], mended, best)
 
     def _try(self, explanations: list[Suspects], start: Array, best: "_Best") -> None:
         for suspects in explanations[:_RIVALS]:

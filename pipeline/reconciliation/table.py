@@ -60,7 +60,7 @@ def read_periods(path: str | PathLike[str], *, nonnegative: bool = True, **keys:
                     f'{table.place(row, sd_column)}: the {quantity} of stream "{name}" has a reading '
                     "but no sd. Give one, such as 0.5 or 2%, or 0 if the value is exact."
                 )
-            with located(table.place(row, sd_column)):
+            with located(table.place(row, sd_column if math.isfinite(reading) else column)):
                 sheets[period].measure((name, quantity), reading, f"{sd!r}%" if sd_text.endswith("%") else sd)
     if not sheets:
         raise InputError(f"{table.path}: there are no streams under the header. Add a row for each.")

@@ -1,5 +1,6 @@
 """The report of `plantc reconcile`, for one period or many."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Literal
@@ -90,7 +91,7 @@ def periods_report(periods: Periods, source: str) -> Report:
         steps.append(
             f"{_count(unknown, 'value')} cannot be worked out, and are left empty. Measure more streams."
         )
-    steps.append(_use(shown, bool(troubled)))
+    steps += [*_zeros(results.values()), _use(shown, bool(troubled))]
     return Report(
         f"Reconciliation of {source}", verdict, sections, steps, "doubtful" if len(steps) > 1 else "good"
     )
@@ -111,7 +112,9 @@ def _verdict(result: Reconciliation, suspects: Sequence[Value]) -> str:
         ]
     for value in [value for value in suspects if value.alternatives][:5]:
         names = listing(map(str, [value.key, *value.alternatives]), most=6)
-        lines.append(f"The balances cannot tell {names} apart: the error may be in any one of them.")
+        lines.append(f"The balances cannot tell {names} apart: any of them may be at fault.")
+    if any(value.alternatives for value in suspects):
+        lines.append("The values and their sds hold only if the first one named is at fault.")
     if suspects and not result.remaining_test.passed:
         lines.append("Even without the suspects, the readings disagree more than their sds allow.")
     if unknown := _having(result, "unobservable"):
@@ -129,25 +132,26 @@ def _steps(result: Reconciliation, suspects: Sequence[Value]) -> list[str]:
         steps.append(f"See reconciled.csv for the other {_count(len(suspects) - 10, 'suspect')}.")
     if not result.remaining_test.passed:
         steps.append("Look for a missing stream, a leak or a change of stock, or for sds that are too small.")
-    zeros = [
-        str(v.key)
-        for v in result.values.values()
-        if v.quantity == "flow" and v.measured == v.measured_sd == 0
-    ]
-    if zeros and not result.global_test.passed:
-        steps.append(f"Taken as exactly zero: {listing(zeros, most=5)}. If a meter was down, empty its cell.")
+    steps += _zeros([result])
     if held := [str(value.key) for value in result.values.values() if value.at_bound and value.measured != 0]:
         steps.append(
             f"Held at a bound: {listing(held, most=5)}. Check the readings around, and the directions."
         )
     if _having(result, "unobservable"):
         steps.append("Measure one of the unobservable values, or fix one (with an sd of 0) as a basis.")
-    if unchecked := [v for v in result.values.values() if v.status == "nonredundant" and v.measured_sd > 0]:
+    if unchecked := [v for v in result.values.values() if v.measured_sd > 0 and math.isnan(v.probability)]:
         names = listing((str(value.key) for value in unchecked), most=5)
         steps.append(
             f"No balance checks {names}, so an error there would go unseen. Measure more streams nearby."
         )
     return [*steps, _use(result, bool(suspects))]
+
+
+def _zeros(results: Iterable[Reconciliation]) -> list[str]:
+    """An sd of 2% fixes a reading of 0, so a dead meter throws the blame on its neighbours."""
+    values = (v for result in results if not result.global_test.passed for v in result.values.values())
+    names = listing(dict.fromkeys(str(v.key) for v in values if v.measured == v.measured_sd == 0), most=5)
+    return [f"Taken as exactly zero: {names}. If a meter was down, empty its cell."] if names else []
 
 
 def _use(result: Reconciliation, has_suspects: bool) -> str:
