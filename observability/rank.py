@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -157,19 +158,26 @@ class Ranker:
         return tuple(chosen) if span.is_full else ()
 
     def hidden_on_every_branch(self, tries: int = 8) -> tuple[str, ...]:
-        """The unobservable variables, less those that a point on other branches of the equations reveals."""
-        hidden, home = self.rank().unobservable, self._point
-        try:
-            for seed in range(tries if self._points.switches else 0):
+        """The unobservable variables, less those that other branches of the equations may reveal.
+
+        A variable that is in the sensors' reach, yet has no effect at any point tried, is taken to wait
+        behind a switch: an overflow's rim, say, which acts only while the level sensor is saturated.
+        """
+        ranks, home = [self.rank()], self._point
+        hidden = ranks[0].unobservable
+        if not self._points.switches:
+            return hidden
+        with suppress(Undecided):
+            for seed in range(tries):
                 if hidden:
                     self._move_to(self._points.far(seed))
-                    verdicts = self.rank().verdicts
-                    hidden = tuple(name for name in hidden if not verdicts[name])
-        except Undecided:
-            pass
+                    ranks.append(self.rank())
+                    hidden = tuple(name for name in hidden if name in ranks[-1].unobservable)
         if self._point is not home:
             self._move_to(home)
-        return hidden
+        traded = {name for rank in ranks for g in rank.groups if len(g.names) > 1 for name in g.names}
+        waiting = self._tape.reach(self.problem.sensors) - traded
+        return tuple(name for name in hidden if name not in waiting)
 
     def _move_to(self, point: Point) -> None:
         lanes = [(self._digits + _EXTRA_DIGITS, False), (self._digits, False)]

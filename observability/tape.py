@@ -31,6 +31,19 @@ class Tape:
     residuals: Sequence[int]
     readings: dict[str, int]
 
+    def reach(self, sensors: Sequence[str]) -> set[str]:
+        """The states that these sensors depend on, on any branch. Algebraic variables count as one block."""
+        states = self.system.states
+        first_result = sum(symbols.numel() for symbols in self.system.arguments) + len(self.constants)
+        found, fresh = set(), {self.readings[sensor] for sensor in sensors}
+        while fresh:
+            found.add(slot := fresh.pop())
+            if slot >= first_result:
+                fresh |= set(self.operations[slot - first_result][1]) - found
+            elif slot < len(states) + len(self.residuals):
+                fresh |= set([self.rates[slot]] if slot < len(states) else self.residuals) - found
+        return {name for slot, name in enumerate(states) if slot in found}
+
 
 def record(system: System, readable: Sequence[str], most_operations: int) -> Tape:
     """The operations that give the rates, the residuals and the variables in `readable`."""

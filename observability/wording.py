@@ -27,7 +27,7 @@ def verdict(result: "Observability") -> str:
     if result.on_other_branches:
         lines.append(
             "This holds on the branches of min, max or if that the start values take. "
-            f"On others the sensors reveal {listing(result.on_other_branches)}."
+            f"On others the sensors may reveal {listing(result.on_other_branches)}."
         )
     return "\n".join(filter(None, lines))
 

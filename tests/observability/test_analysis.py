@@ -108,6 +108,13 @@ def test_no_false_warning(tanks):
         warn_if_unobservable(circuit, circuit.names("output"), {"phi_f": Unknown(drift=1)})
 
 
+def test_a_rim_above_a_saturated_sensor_gets_no_warning_but_a_state_out_of_reach_does(build):
+    rates = {"x": "u - sqrt(x) - fmax(x - rim, 0)", "after": "x - after"}
+    model = build(rates, ["fmin(x, 10)"], {"rim": 10.1}, ["u"], {"x": 5})
+    with pytest.warns(PlantcWarning, match=r"cannot determine after\."):
+        warn_if_unobservable(model, ["y1"], {"rim": Unknown()})
+
+
 def test_the_warning_loads_no_heavy_library():
     script = (
         "import sys; from plantc.models import load; from plantc.observability import warn_if_unobservable;"
