@@ -39,7 +39,9 @@ class Controller(Core):
         integrator = problem.integrator
         if integrator and integrator.substeps:  # these are per sample
             samples = math.ceil(options.step / (problem.step or options.step) * (1 - 1e-3))
-            integrator = IntegratorSettings(**integrator.given() | {"substeps": integrator.substeps * samples})
+            integrator = IntegratorSettings(
+                **integrator.given() | {"substeps": integrator.substeps * samples}
+            )
         plan = choose_plan(self._equations, integrator, options.step)
         self.plan = replace(plan, guard=GUARD_FACTOR * plan.guard)
         task = design.task()

@@ -68,7 +68,9 @@ def design_of(problem: Problem, settings: ControlSettings) -> Design:
 
 def _input(system: System, name: str, manipulated: Manipulated, step: float) -> Input:
     if name not in system.inputs:
-        role = f"its role is {system.variables[name].role}" if name in system.variables else "it has none such"
+        role = (
+            f"its role is {system.variables[name].role}" if name in system.variables else "it has none such"
+        )
         raise InputError(
             f"only an input of model {system.name} can be manipulated, and {role}.{suggest(name, system.inputs)}"
         )

@@ -36,7 +36,9 @@ def timing(settings: ControlSettings, width: int) -> tuple[Array, int, int]:
     stop = settings.stop or _last_event(settings) + 3 * settings.horizon * step
     rows = stop / step * per_move
     if rows * width > MOST_VALUES:
-        raise InputError(f"[control] stop: {stop:g} would make {rows:.3g} rows. Stop earlier, or sample less often.")
+        raise InputError(
+            f"[control] stop: {stop:g} would make {rows:.3g} rows. Stop earlier, or sample less often."
+        )
     rows = math.floor(rows + min(0.5, 1e-4 * rows))
     if rows < per_move:
         raise InputError(f"[control] stop: {stop:g} is before the end of the first step, {step:g}.")

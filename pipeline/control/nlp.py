@@ -74,7 +74,9 @@ def ipopt_functions(design: Design, equations: Equations, plan: Plan) -> list[ca
     low, high, wanted = (ca.MX.sym(name, m * moves) for name in ("low", "high", "plan"))
     unit, most = np.tile(sizes, moves), np.tile(scaled["max_move"][rated], moves - 1)
     guessed = ca.fmin(ca.fmax(wanted, low), high) / unit
-    path = stage.mapaccum(steps)(first / scale, ca.reshape(guessed, m, moves)[:, blocks], held, guess, times)[0]
+    path = stage.mapaccum(steps)(first / scale, ca.reshape(guessed, m, moves)[:, blocks], held, guess, times)[
+        0
+    ]
     is_near = ca.fabs(path) < 1e3 * (1 + ca.repmat(ca.fabs(first / scale), 1, steps))
     path = ca.if_else(is_near, path, ca.repmat(first / scale, 1, steps))  # an unstable plant runs away
     zeros, endless = np.zeros(slack.numel()), np.full(slack.numel(), np.inf)

@@ -43,8 +43,13 @@ class SimulatedPlant:
                 for _, value in pairs:
                     model.with_values({name: value})  # refuses a value out of bounds
             moving = augment(model, {n: Unknown() for n in changing if model[n].role == "parameter"})
-        wanted = [*model.names("input", "algebraic", "intermediate", "output"), *self._sensors, *settings.track]
-        self.model, self._inputs = model, model.names("input")
+        wanted = [
+            *model.names("input", "algebraic", "intermediate", "output"),
+            *self._sensors,
+            *settings.track,
+        ]
+        wanted += [name for name in problem.unknowns if name in model]
+        self._inputs = model.names("input")
         self._simulator = Simulator(moving, float(time[1] - time[0]), problem.integrator, wanted)
         names, system = self._simulator.names, self._simulator.system
         self._table = np.full((len(time), len(names)), np.nan)
@@ -68,7 +73,9 @@ class SimulatedPlant:
         if self._parameters or self._is_shaken or not row:
             states = simulator.states
             if self._is_shaken and row:
-                states[:] = np.clip(states + self._shake * self._process.normal(size=len(states)), *self._bounds)
+                states[:] = np.clip(
+                    states + self._shake * self._process.normal(size=len(states)), *self._bounds
+                )
             for k, series in self._parameters:
                 states[k] = series[row]
             now = simulator.step(t)
@@ -84,7 +91,9 @@ class SimulatedPlant:
                 true[name] = float(series[row])
             elif t >= sensor.delay * (1 - SAME_TIME):
                 true[name] = float(np.interp(t - sensor.delay, self.time[: row + 1], series[: row + 1]))
-        noise = dict(zip(self._sensors, (self._sd * self._noise.normal(size=len(self._sd))).tolist(), strict=True))
+        noise = dict(
+            zip(self._sensors, (self._sd * self._noise.normal(size=len(self._sd))).tolist(), strict=True)
+        )
         return {name: value + noise[name] for name, value in distort_readings(self._faults, t, true).items()}
 
     def apply(self, row: int, asked: Mapping[str, float]) -> None:
@@ -98,10 +107,14 @@ class SimulatedPlant:
             self.values[name][row] = value
 
 
-def _check_true_value(model: Model, name: str, pairs: Sequence[Sequence[float]], settings: ControlSettings) -> None:
+def _check_true_value(
+    model: Model, name: str, pairs: Sequence[Sequence[float]], settings: ControlSettings
+) -> None:
     role = model[name].role
     if name in settings.manipulate:
-        raise InputError('the controller sets this input. To hold it against the controller, add a "stuck" fault.')
+        raise InputError(
+            'the controller sets this input. To hold it against the controller, add a "stuck" fault.'
+        )
     if role not in ("parameter", "input", "state"):
         raise InputError(f"this is computed by model {model.name}, so it cannot be set.")
     if pairs[-1][0] > 0 and (role == "state" or model[name].is_constant):

@@ -65,7 +65,9 @@ class ClosedLoop:
     @property
     def violated(self) -> dict[str, float]:
         """The limits that the true plant passed after its start, each with its largest violation."""
-        return violations(self.design, np.array([self.values[output.name][1:] for output in self.design.outputs]))
+        return violations(
+            self.design, np.array([self.values[output.name][1:] for output in self.design.outputs])
+        )
 
     @property
     def unmet(self) -> dict[str, int]:
@@ -76,7 +78,12 @@ class ClosedLoop:
         """`time`, every variable, then NAME_setpoint, NAME_asked, NAME_reading, NAME_estimate and `failed`."""
         import pandas as pd
 
-        kinds = {"setpoint": self.setpoints, "asked": self.asked, "reading": self.readings, "estimate": self.estimates}
+        kinds = {
+            "setpoint": self.setpoints,
+            "asked": self.asked,
+            "reading": self.readings,
+            "estimate": self.estimates,
+        }
         failed = np.zeros(len(self.time), int)
         failed[: -1 : self.rows_per_move] = [move.failed for move in self.moves]
         extras = [(f"{name}_{kind}", v) for kind, series in kinds.items() for name, v in series.items()]

@@ -34,7 +34,9 @@ def _dotted(table: Any, prefix: str = "") -> Any:
         return table
     names: dict[str, Any] = {}
     for key, entry in table.items():
-        names |= _dotted(entry, f"{prefix}{key}.") if isinstance(entry, Mapping) else {f"{prefix}{key}": entry}
+        names |= (
+            _dotted(entry, f"{prefix}{key}.") if isinstance(entry, Mapping) else {f"{prefix}{key}": entry}
+        )
     return names
 
 

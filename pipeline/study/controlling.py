@@ -77,7 +77,9 @@ def _known_inputs(study: "Study", controller: Controller, time: Array) -> dict[s
             message = f"The log ends after {span:.6g} {study.plant.time_unit}, so its last inputs are held."
             warnings.warn(message, PlantcWarning, stacklevel=4)
     elif logged:
-        message = f"[inputs] reads {listing(logged)} from a log, but there is none. The start values are held."
+        message = (
+            f"[inputs] reads {listing(logged)} from a log, but there is none. The start values are held."
+        )
         warnings.warn(message, PlantcWarning, stacklevel=4)
     return {n: scheduled(pairs.get(n, [(0, design.start[n])]), time, design.start[n]) for n in design.held}
 
@@ -86,7 +88,9 @@ def _true_model(study: "Study", controller: Controller) -> Model:
     """An unknown's true value is the one under [parameters] or [inputs], if there is one, or its start."""
     tables, settings, design = study.tables, controller.options, controller.design
     if settings.plant_model is None:
-        given = tables.parameters | {name: s.value for name, s in tables.inputs.items() if s.value is not None}
+        given = tables.parameters | {
+            name: s.value for name, s in tables.inputs.items() if s.value is not None
+        }
         return study.plant.with_values({name: given[name] for name in tables.unknowns if name in given})
     with located("[control] plant_model"):
         model = load(settings.plant_model, study.folder)
@@ -94,7 +98,9 @@ def _true_model(study: "Study", controller: Controller) -> Model:
             raise InputError(f"its time is in {model.time_unit}, and the study's in {study.plant.time_unit}.")
         inputs = [*settings.manipulate, *design.held]
         if lacking := [name for name in inputs if name not in model.names("input")]:
-            raise InputError(f"model {model.name} has no input {listing(lacking)}. Use the same names in both.")
+            raise InputError(
+                f"model {model.name} has no input {listing(lacking)}. Use the same names in both."
+            )
         seen = tables.sensors or study.plant.names("state")
         if lacking := [name for name in (*seen, *settings.track) if name not in model]:
             raise InputError(f"model {model.name} has no {listing(lacking)}. Use the same names in both.")
