@@ -34,9 +34,7 @@ def unwound(times: Times, zone: str | None, lines: Integers, remarks: Remarks) -
     values = times.values
     if times.kind == "clock" and values.max(initial=0) <= DAY:
         midnights = np.cumsum(np.diff(values, prepend=values[:1]) < -2 * HOUR)
-        remarks.note(
-            "the times have no date. They were read as hours and minutes, with no whole day missing."
-        )
+        remarks.note("the times have no date. They were read as hours and minutes, with no day missing.")
         return Times(values + DAY * midnights, "clock")
     if times.kind != "date" or times.zone is not None:
         return times
@@ -96,7 +94,7 @@ def _from_wall(wall: Array, zone: str, lines: Integers, remarks: Remarks) -> Arr
             second = rows[1:][steps == 0]
             remarks.warn(
                 f"the hour of {as_dates(wall[rows[:1]])[0]} came twice in {zone}, and the rows do not tell "
-                f"which is meant at {remarks.lines(lines[rows])}. Each time was taken as the first that is free."
+                f"which is meant at {remarks.lines(lines[rows])}. The first was taken, where it was free."
             )
         utc[second] = later[second]
     return utc
@@ -115,9 +113,9 @@ def _refuse_clock_change(wall: Array, lines: Integers, remarks: Remarks) -> None
             row = rows[np.argmax(is_change)]
             before, after = as_dates(wall[row : row + 2])
             raise Doubt(
-                f"{remarks.at(lines[row + 1])}: from {before} to {after} the clock is off by an hour, as when "
-                f'summer time starts or ends. Give its zone, as in [data] timezone = "{zone}", or "UTC" if '
-                "it never changes.",
+                f"{remarks.at(lines[row + 1])}: from {before} to {after} the clock is off by an hour, "
+                f'as when summer time starts or ends. Give its zone, as in [data] timezone = "{zone}", '
+                'or "UTC" if it never changes.',
                 "timezone",
                 [zone, "UTC"],
             )

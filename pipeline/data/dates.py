@@ -66,7 +66,7 @@ def _order(dates: NDArray[Any], lines: Integers, text_at: Callable[[int], str], 
         by_day, by_month = (lines[np.argmax(is_date & ~exists[o])] for o in ("month-first", "day-first"))
         raise InputError(
             f"{remarks.at(by_day)} has the day first ({text_at(by_day)}), but {remarks.word} {by_month} has "
-            f"the month first ({text_at(by_month)}). A spreadsheet may have swapped some. Export the log again."
+            f"the month first ({text_at(by_month)}). A spreadsheet may have swapped some. Export it again."
         )
     differs = is_date & np.any([days[order] != days[orders[0]] for order in orders], axis=0)
     if not differs.any():

@@ -87,7 +87,8 @@ def encoding_of(path: Path, declared: str | None, expected: Sequence[str], remar
     best = max(("utf-8", *_CODE_PAGES), key=found)
     if not found(best):
         remarks.note(
-            'it is not UTF-8, and was read as cp1252. If names look wrong, set [data] encoding, such as "cp1251".'
+            'it is not UTF-8, and was read as cp1252. If names look wrong, set [data] encoding = "cp1251" '
+            "or whatever fits."
         )
     return best
 

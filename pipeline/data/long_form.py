@@ -53,7 +53,7 @@ class LabelReader:
 
 
 def long_columns(names: Names, source: Source, has_wanted: bool, place: str) -> dict[str, int]:
-    """Where "tag", "value" and perhaps "quality" are. Empty for a wide table, as one with a wanted column is."""
+    """Where "tag", "value" and perhaps "quality" are. Empty if the table is wide, or has a wanted column."""
     is_declared = any(getattr(source, key) for key in USUAL_NAMES)
     if has_wanted and not is_declared:
         return {}

@@ -60,14 +60,13 @@ def merge(
             if not latest[-1]:
                 raise InputError(f"[inputs] {name}: its first value comes after the end of the log.")
             first = when(int(np.argmax(latest > 0)))
-            notes.append(
-                f"The input {name} has no value until {first}, so that value is used from the start."
-            )
+            notes.append(f"The input {name} has no value until {first}, and takes that one before.")
     steps = np.diff(time)
     if len(steps) and (gaps := int((steps > _GAP * np.median(steps)).sum())):
         row = int(np.argmax(steps))
         notes.append(
-            f"Gaps of over {_GAP} usual steps: {gaps:,}. The longest is {steps[row]:.6g} {unit}, after {when(row)}."
+            f"Gaps of over {_GAP} usual steps: {gaps:,}. "
+            f"The longest is {steps[row]:.6g} {unit}, after {when(row)}."
         )
     return Log(time, stamps, moved, readings, notes, origin)
 

@@ -101,7 +101,7 @@ class NumeralReader:
 
 
 def _short_numbers(cells: Cells) -> tuple[Array, NDArray[np.int8], Mask]:
-    """Empty cells, and up to 15 digits with a sign and a mark: an exact integer over an exact power of ten."""
+    """Empty cells, and up to 15 digits with a mark: an exact integer over an exact power of ten."""
     letters = np.ascontiguousarray(letters_of(cells)[:, :18].T)
     digits = letters - np.uint8(48)
     is_digit, is_comma = digits < 10, letters == 44

@@ -43,7 +43,8 @@ def in_order(
         is_woven = (np.diff(order) != 1) & (np.diff(times.values) > 0)
         if times.kind == "number" and is_woven.sum() > 20 * len(back) and source.repeats is None:
             raise InputError(
-                f"{remarks.at(line)}: time starts again here, as in a second run. Put each run in a file of its own."
+                f"{remarks.at(line)}: time starts again here, as in a second run. "
+                "Put each run in a file of its own."
             )
         remarks.warn(f"time goes back at {remarks.word} {line}, so the rows were sorted.")
     is_first = np.diff(times.values, prepend=-np.inf) > 0
@@ -71,12 +72,13 @@ def _join_repeats(
     remarks.note(f"rows that repeat a time were joined: {len(rows) - len(starts):,}.")
     if source.repeats or not differs.any():
         return
-    first = starts[np.argmax(differs)]
-    cause = f"rows with different values share a time, first at {remarks.lines(np.sort(lines[first : first + 2]))}."
+    pair = remarks.lines(np.sort(lines[starts[np.argmax(differs)] :][:2]))
+    cause = f"rows with different values share a time, first at {pair}."
     remedy = 'Set [data] repeats = "first", "last" or "mean"'
     if differs.sum() >= max(5, len(starts) / 2):
         raise Doubt(
-            f"{remarks.name}: most {cause} The export may have dropped the seconds, or joined two runs. "
+            f"{remarks.name}: most {cause} The export may have dropped the seconds, "
+            "or joined two runs. "
             f"{remedy} to keep one value for each time.",
             "repeats",
             ["mean", "first", "last"],

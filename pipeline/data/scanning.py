@@ -112,4 +112,5 @@ class Scan:
 
     def _miscounted(self, line: int) -> str:
         count = next(int(n) for block in self._table.blocks() for n in block.counts[block.lines == line])
-        return f"{self._remarks.at(line)} has {count} cell{'s' * (count > 1)}, and the header has {self._layout.width}."
+        cells = f"{count} cell{'s' * (count > 1)}"
+        return f"{self._remarks.at(line)} has {cells}, and the header has {self._layout.width}."

@@ -19,6 +19,7 @@ from .settings import Format
 from .values import Decimals, Missing, marks_in
 
 MOST_CELLS = 10_000_000
+_PLAIN = {0x01: "\ufffd", 0xA0: " ", 0x202F: " "}  # control characters, and spaces that look ordinary
 
 
 class Sheet:
@@ -132,7 +133,7 @@ def _rows(table: Table, form: Format) -> tuple[list[list[str]], list[int], set[t
                 f"{remarks.name}: a table of this kind has at most {MOST_CELLS:,} cells. Split it."
             )
         for row in rows:
-            cells = [unescaped(cell.strip("\x01 ")) for cell in block.row(row)]
+            cells = [unescaped(cell.strip("\x01 ").translate(_PLAIN)) for cell in block.row(row)]
             found[int(block.lines[row])] = (cells + [""] * width)[:width]
         for k in range(width if block.typed is not None else 0):
             typed |= {(int(line), k) for line in block.lines[rows][block.is_typed(k, rows)]}

@@ -62,7 +62,7 @@ class _Spelling:
 
 
 def read_dates(cells: Cells) -> NDArray[Any]:
-    """The FIELDS of each cell. `offset` is in minutes east of UTC, or NaN, and `micros` count from midnight."""
+    """The FIELDS of each cell: `offset` in minutes east of UTC, or NaN, and `micros` from midnight."""
     letters = letters_of(cells)
     digits = letters - np.uint8(48)
     shapes = (letters - digits * (digits < 10)).view(cells.dtype)[:, 0]

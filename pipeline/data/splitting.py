@@ -19,7 +19,7 @@ _SEPARATOR, _NEWLINE, _QUOTE = b'\x1f\n"'
 
 
 class Block:
-    """Some rows of a table. `text` holds their cells without quotes, each ended by `separator` or a line feed.
+    """Some rows. `text` holds their cells without quotes, each ended by `separator` or a line feed.
 
     `lines` numbers the rows, or is the number of the first. `typed` marks the cells that a workbook
     holds as numbers, and `unclosed` lists the lines left out because a quote in them never ends.

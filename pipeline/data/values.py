@@ -45,7 +45,10 @@ class Decimals:
         written = f"{column.values[first]:.3f}"
         text, whole = written.replace(".", _MARK[kind]), written.replace(".", "")
         own = present & _MARK.keys()
-        if len(seen := self.seen | own) == 1:
+        seen = self.seen | own
+        if len(own) == 1 and own != {{",": COMMA, ";": POINT}.get(self.delimiter or "")}:
+            seen = frozenset(own)  # the column's own mark decides, unless the delimiter speaks against it
+        if len(seen) == 1:
             if kind not in seen and not own:
                 remarks.warn(
                     f'"{text}" in column "{label}" was read as {whole}, going by the decimal mark of the '

@@ -29,7 +29,8 @@ class Workbook:
         with self._readable(), zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
                 raise InputError(
-                    f"{path}: a workbook holds at most {MOST_UNPACKED_BYTES / 1e9:g} GB unpacked. Save it as CSV."
+                    f"{path}: a workbook holds at most {MOST_UNPACKED_BYTES / 1e9:g} GB unpacked. "
+                    "Save it as CSV."
                 )
             sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
             self._has_formulas = any(_has_formula(archive, name) for name in sheets)

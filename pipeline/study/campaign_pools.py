@@ -112,7 +112,7 @@ def on_cluster(parcel: bytes, tasks: Mapping[int, Task], address: str) -> Finish
             ) from None
         futures = {client.submit(perform, parcel, dumps(task), pure=False): k for k, task in tasks.items()}
         try:
-            for future in distributed.as_completed(futures):
+            for future in distributed.as_completed(futures, loop=client.loop):
                 yield futures.pop(future), loads(future.result())
         except distributed.KilledWorker:
             raise PlantcError(

@@ -12,8 +12,8 @@ import threading
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from importlib.machinery import PathFinder
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -75,7 +75,7 @@ def pack(work: Callable[..., Any], study: Study | None, for_cluster: bool) -> by
     name = (module.__name__ if module else "__main__").partition(".")[0]
     file = getattr(module, "__file__", None) or ""
     is_installed = name == "plantc" or "site-packages" in file
-    is_within_reach = is_installed or (not for_cluster and PathFinder.find_spec(name) is not None)
+    is_within_reach = is_installed or (not for_cluster and _is_importable(module))
     try:
         if not SENDS_CODE or is_within_reach or module is None:
             return dumps((work, recipe))
@@ -90,6 +90,13 @@ def pack(work: Callable[..., Any], study: Study | None, for_cluster: bool) -> by
         raise InputError(
             f"the work cannot be sent to a worker: {error}. Define it at the top level of a module."
         ) from None
+
+
+def _is_importable(module: Any) -> bool:
+    """Would a new process with our `sys.path` find this module by its name?"""
+    name, file = getattr(module, "__name__", "__main__"), getattr(module, "__file__", None)
+    places = (Path(folder, *name.split(".")).absolute() for folder in sys.path)
+    return any(file in (f"{place}.py", str(place / "__init__.py")) for place in places)
 
 
 def dumps(value: object) -> bytes:
@@ -111,7 +118,10 @@ def perform(parcel: bytes, packed_task: bytes) -> bytes:
     """Do one run, on a fresh copy of the study."""
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PlantcWarning)
-        work, recipe = loads(parcel)
+        try:
+            work, recipe = loads(parcel)
+        except ModuleNotFoundError as error:
+            raise InputError(f"campaign: the work needs {error.name}. Install it on every worker.") from None
         task: Task = loads(packed_task)
         place = f"The run with {describe({**task.point, 'seed': task.seed})}"
         try:

@@ -113,7 +113,7 @@ def draft(model: Model, path: Path, chosen: Mapping[str, str]) -> Draft:
 def _matched(
     model: Model, signals: Sequence[Signal], chosen: Mapping[str, str], place: str
 ) -> dict[str, Signal]:
-    """By the variable's name, or else by its description or the last part of its name, if that is its alone."""
+    """By the variable's name, or else its description or the last part of its name, if unique."""
     names = Names([signal.name for signal in signals], place)
     found: dict[str, int] = {}
     for name, column in chosen.items():

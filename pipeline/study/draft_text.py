@@ -95,7 +95,8 @@ def _sensors(draft: Draft) -> Iterator[str]:
 
 def _states(draft: Draft) -> Iterator[str]:
     yield "\n[states]  # first guesses, which `plantc fit --noise` tunes"
-    yield f"# sd is the doubt in the start; drift is the model's error per square root of {draft.model.time_unit}."
+    unit = draft.model.time_unit
+    yield f"# sd is the doubt in the start; drift is the model's error per square root of {unit}."
     for name, entry in draft.starts().items():
         start = f"start = {_rounded(entry.start, 12)}, " if entry.sensor else ""
         remark = f"starts at the first reading of {entry.sensor}" if entry.sensor else ""

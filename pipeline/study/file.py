@@ -14,6 +14,8 @@ from ..data.settings import Column
 
 MOST_BYTES = 20_000_000
 MOST_DEPTH = 32
+_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_PART}\.){{{4 * MOST_DEPTH}}}", re.MULTILINE)
 
 # The tables whose keys are a model's names.
 _NAMED = ("parameters", "inputs", "sensors", "states", "unknowns", "control.manipulate", "control.track")
@@ -26,6 +28,9 @@ def read_study(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"{path}: a study file holds at most {MOST_BYTES // 10**6} MB. Is this the log?")
     text = _decode(path.read_bytes())
+    if deep := _DEEP_KEY.search(text):  # the parser's time and memory grow with the square of the parts
+        line = 1 + text.count("\n", 0, deep.end())
+        raise InputError(f"{path}: line {line}: a name has at most {MOST_DEPTH} parts.")
     try:
         with located(path):
             return with_dotted_names(tomllib.loads(text))
@@ -115,7 +120,10 @@ def _decode(content: bytes) -> str:
             text = content.decode("utf-8-sig")
         except UnicodeDecodeError:
             text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"\r*\n|\r", "\n", text)
+    # Text copied from a web page brings its code fence, and no-break spaces outside the strings.
+    text = re.sub(r"\A(\s*)```\w*|^```[ \t]*(?=\n*\Z)", r"\1", text, flags=re.MULTILINE)
+    return re.sub(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*)|\xa0""", lambda found: found[1] or " ", text)
 
 
 def _hint(text: str, error: str) -> str:
@@ -125,6 +133,8 @@ def _hint(text: str, error: str) -> str:
         return " Write paths with / or inside single quotes."
     if re.search("[“”‘’]", line):
         return " Use straight quotes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return " Write numbers with a decimal point, as in 0.05."
     if "[" in line.partition("=")[0][1:]:
         return ' Put a name with brackets in quotes, as in "x[1]".'
     return f" The line is: {line[:100]}" if line else ""

@@ -169,7 +169,9 @@ def test_keys_and_other_cells_settle_the_decimal_mark(read):
     assert read("time;y\n0;1,234\n", decimal=".").readings["y"] == [1234]
     late = "time;y\n" + "".join(f"{k};1,234\n" for k in range(20_000)) + "20000;0,5\n"
     assert read(late).readings["y"][0] == 1.234
-    assert read('time,y\n"0,5",1.234\n"1,5",987\n').readings["y"][0] == 1234
+    with pytest.warns(PlantcWarning, match="read as 1234, going by the decimal mark of the other columns"):
+        assert read('time,y\n"0,5",1.234\n"1,5",987\n').readings["y"][0] == 1234
+    assert read("time;y\n0.5;1,234\n1.5;2,5\n").readings["y"][0] == 1.234
 
 
 def test_letter_case_never_takes_another_variable_s_column(read):

@@ -43,7 +43,7 @@ def test_the_long_form(read, good, bad, keys):
 def test_the_long_form_s_doubts(read):
     with pytest.raises(InputError, match=r'is the quality "\d" good.*\[data\] good'):
         read(LONG.format(good=1, bad=0), **TAGS)
-    with pytest.raises(InputError, match='no column or tag "LT-2".*Did you mean "LT-1"'):
+    with pytest.raises(InputError, match=r'no column or tag "LT-2".*Did you mean "LT-1"'):
         read(LONG.format(good="OK", bad="Bad"), ["LT-2"])
     assert read("a,b,c\ny,3,4\n", tag="a", time="b", value="c").readings["y"] == [4]
 

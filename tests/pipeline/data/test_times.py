@@ -12,7 +12,8 @@ from plantc.models.errors import InputError, PlantcWarning
 
 SPELLINGS = [
     "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S.%f", "%Y/%m/%d %H:%M:%S", "%Y%m%dT%H%M%S", "%Y%m%d%H%M%S",
-    "%d.%m.%Y %H:%M:%S,000", "%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d-%b-%y %H:%M:%S", "%d.%m.%y %H.%M.%S",
+    "%d.%m.%Y %H:%M:%S,000", "%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d-%b-%y %H:%M:%S",
+    "%d.%m.%y %H.%M.%S", "%Y-%m-%d_%H-%M-%S", "%Y年%m月%d日 %H:%M:%S",
     "%b %d, %Y %I:%M:%S\u202f%p", "%A, %d %B %Y %H:%M:%S", "%a %b %d %H:%M:%S %Y", "%d%b%Y:%H:%M:%S",
 ]  # fmt: skip
 
@@ -105,10 +106,11 @@ def test_excel_and_unix_serials(read):
         log = read(log_of(serials))
     assert_array_equal(log.time, [0, 10, 20, 30, 40])
     assert log.origin == dt.datetime(2024, 1, 31, 12)
-    with pytest.raises(InputError, match='may be an Excel date.*dates = "excel"'):
+    with pytest.raises(InputError, match=r'may be an Excel date.*dates = "excel"'):
         read(log_of([45322, 45323], "Date"))
     assert_array_equal(read(log_of([45322, 45323], "Date"), dates="excel").time, [0, 86400])
-    assert_array_equal(read(log_of([45322.1, 45322.2])).time, [45322.1, 45322.2])
+    with pytest.warns(PlantcWarning, match="was read in s, but has 45322.1"):
+        assert_array_equal(read(log_of([45322.1, 45322.2])).time, [45322.1, 45322.2])
     with pytest.raises(InputError, match="may be a Unix time"):
         read(log_of([1706702400, 1706706000]), unit="h")
     log = read(log_of([1706702400, 1706706000]), unit="h", dates="unix")
@@ -117,7 +119,7 @@ def test_excel_and_unix_serials(read):
 
 def test_a_header_s_time_unit_must_agree_with_the_model(read):
     text = log_of([60, 120], "Time (min)")
-    with pytest.raises(InputError, match='is in min, and the model.* in h.*time_unit = "min"'):
+    with pytest.raises(InputError, match=r'is in min, and the model.* in h.*time_unit = "min"'):
         read(text, unit="h")
     assert_array_equal(read(text, unit="h", time_unit="min").time, [1, 2])
 
