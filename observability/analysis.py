@@ -29,7 +29,7 @@ class Observability:
     fixes                  unknowns whose values, if all were fixed, would make the rest observable
     critical               each sensor that cannot be spared, by `critical_test`, with what is lost without it
     held, lost_if_held     inputs, and what else is unobservable if they never move
-    on_other_branches      what is unobservable on the start's branches of min, max or if, and maybe only there
+    on_other_branches      what is unobservable on the start's branches of min, max or if, maybe only there
     """
 
     structure: Structure

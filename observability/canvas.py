@@ -49,7 +49,8 @@ class Canvas:
     labels: list[Label] = field(default_factory=list)
 
     def svg(self, title: str) -> str:
-        size = f'width="{self.width:.0f}pt" height="{self.height:.0f}pt" viewBox="0 0 {self.width:.0f} {self.height:.0f}"'
+        width, height = round(self.width), round(self.height)
+        size = f'width="{width}pt" height="{height}pt" viewBox="0 0 {width} {height}"'
         lines = [
             f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="{_FONT}, Verdana, sans-serif">',
             f"<title>{escape(printable(title))}</title>",

@@ -28,8 +28,9 @@ def dot(name: str, view: Sketch) -> str:
         fill, outline, ink = node_colours(node)
         # Graphviz reads HTML entities in a label.
         label = f", label={_quoted(node.label.replace('&', '&amp;'))}" if "&" in node.label else ""
+        colours = f'fillcolor="{fill}", color="{outline}", fontcolor="{ink}"'
         members[node.component, node.is_root].append(
-            f'{identifier} [{_SHAPES[node.role]}, fillcolor="{fill}", color="{outline}", fontcolor="{ink}"{label}];'
+            f"{identifier} [{_SHAPES[node.role]}, {colours}{label}];"
         )
     lines = [f"digraph {_quoted(name)} {{", '  node [style=filled, fontname="Helvetica"];']
     for (component, is_root), nodes in members.items():

@@ -60,8 +60,9 @@ def linearise(
                 point = dict(zip((*system.states, *names), [*flow.x * flow.scales, *row[:-2]], strict=True))
                 raise NumericalError(
                     system.explain_nonfinite(point, times[k])
-                    or f"model {system.name}: the sensitivities have no finite value past time {times[k]:.10g}. "
-                    "Check the inputs there, and give `min` or `max` to any state that must stay in a range."
+                    or f"model {system.name}: the sensitivities have no finite value past time "
+                    f"{times[k]:.10g}. Check the inputs there, and give `min` or `max` to any state that "
+                    "must stay in a range."
                 )
             values[k], gradients[k], transitions[k : k + 1] = flow.readings, flow.gradient, flow.transition
             x = flow.end.copy()

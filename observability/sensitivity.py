@@ -11,7 +11,9 @@ from ..models.errors import suggest
 from ..models.system import Array
 from ..models.unknowns import Prior, with_priors
 from .linearisation import Linearisation, linearise
-from .problem import Unknowns, pose, with_kind
+from .problem import Problem, Unknowns, pose, with_kind
+from .rank import Budget, Ranker
+from .tape import Undecided
 
 # In typical sizes: the start sd of what has none, and the sd past which nothing has been learnt of it.
 _VAGUE, _UNLEARNT = 1e6, 1e3
@@ -99,6 +101,8 @@ def sensitivities(
         weights[np.isnan(values), problem.sensors.index(name)] = 0
     known = [{**priors, **problem.unknowns}.get(name, Prior()) for name in system.states]
     reachable = _reachable_sd(run, times, weights, known)
+    if not set(columns) & set(system.parameters):  # the rank test takes parameters to be constant
+        reachable[:, _never_learnt(problem, known)] = np.inf
     y_size, x_size, theta_size = run.reading_scales[:, None], run.scales[x], run.scales[theta]
     names = (*system.states, *problem.sensors)
     return Sensitivity(
@@ -130,6 +134,18 @@ def _columns(
         if not gaps and not np.isfinite(values).all():
             raise InputError(f"{what}: {name} has a gap at row {np.argmin(np.isfinite(values))}. Fill it.")
     return columns
+
+
+def _never_learnt(problem: Problem, priors: list[Prior]) -> list[int]:
+    """The unobservable states that no start sd ties down. Integration error would pass for news of them."""
+    try:
+        ranker = Ranker(problem, Budget(0.1))
+        groups, hidden = ranker.rank().groups, set(ranker.hidden_on_every_branch())
+    except Undecided:
+        return []
+    states = problem.system.states
+    loose = {name for name, prior in zip(states, priors, strict=True) if prior.sd is None} & hidden
+    return [states.index(name) for group in groups if loose.issuperset(group.names) for name in group.names]
 
 
 def _condition(matrices: Array) -> tuple[Array, Array]:

@@ -87,7 +87,8 @@ def _remedy(result: "Observability") -> str:
     if set(placement.sensors) == set(result.fixes):
         text = f"Measuring or {fixing} would fix it."
     else:
-        text = f"Measuring {listing(placement.sensors)} would fix it{f', and so would {fixing}' * bool(result.fixes)}."
+        also = f", and so would {fixing}" * bool(result.fixes)
+        text = f"Measuring {listing(placement.sensors)} would fix it{also}."
     if result.rank and placement.test == "structural":
         text += " These sensors pass the structural test; the rank test ran out of work on them."
     elif not placement.exact:

@@ -84,7 +84,9 @@ def _caption(result: Observability) -> str:
         (listing(root, 3) if len(root) == 1 else f"({listing(root, 3)})" for root in graph.roots), 6
     )
     components = counted(len(graph.components), "strongly connected component")
-    return f"{components}. No other state depends on {roots}, so each needs a sensor." if roots else ""
+    return (
+        f"{components}. Each root, on which no other state depends, needs a sensor: {roots}." if roots else ""
+    )
 
 
 def _rank(result: Observability) -> Blocks:
@@ -103,8 +105,8 @@ def _rank(result: Observability) -> Blocks:
     ]
     columns = 4 if any(row[3] for row in rows) else 3
     return [
-        f"The readings and their derivatives have rank {rank.rank} in {len(rank.variables)} states and unknowns, "
-        "at a random point near the start values and with inputs that move.",
+        f"The readings and their derivatives have rank {rank.rank} in {len(rank.variables)} states and "
+        "unknowns, at a random point near the start values and with inputs that move.",
         _table(["Name", "Role", "Observable", "Trades off with"][:columns], [row[:columns] for row in rows]),
     ]
 
@@ -186,8 +188,8 @@ def _run(run: "Sensitivity") -> Blocks:
     from .sensitivity import reachable_sd_picture, sensitivity_picture
 
     rows = [
-        [name, float(run.sd[name][-1]), run.units[name], float(100 * run.sd[name][-1] / run.scales[name])]
-        for name in (*run.unknowns, *run.states)
+        [name, float(f"{sd:.3g}"), run.units[name], float(f"{100 * sd / run.scales[name]:.3g}")]
+        for name, sd in ((name, run.sd[name][-1]) for name in (*run.unknowns, *run.states))
     ]
     caption = "The least sd at the end of the run, with the given noise, start sd and drift."
     table = _table(["Name", "Reachable sd", "Unit", "% of typical size"], rows, caption)

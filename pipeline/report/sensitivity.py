@@ -60,7 +60,8 @@ def reachable_sd_picture(result: "Sensitivity") -> Picture:
     names = (result.unknowns or result.states)[:MOST_PANELS]
     with panels(len(names), columns=2, height=1.9) as grid:
         for axes, name in zip(grid.axes, names, strict=True):
-            axes.set(title=name, ylabel=f"sd [{result.units[name]}]" if result.units[name] else "sd")
+            unit = result.units[name]
+            axes.set(title=name, ylabel="sd" if unit in ("", "1") else f"sd [{unit}]")
             if not _draw(axes, result.time, result.sd[name], color=BLUE):
                 _say(axes, "known exactly" if result.sd[name][-1] == 0 else "this run does not determine it")
         grid.label_x(f"time [{result.time_unit}]")

@@ -37,7 +37,9 @@ def test_nothing_overlaps_in_a_layout(seed):
     assert not any(overlap(a, b) for a, b in combinations(nodes, 2))
     assert not any(overlap(a, b) for a, b in combinations(layout.boxes.values(), 2))
     for slot, node in zip(slots, nodes, strict=True):
-        assert [box for box, corners in layout.boxes.items() if overlap(node, corners)] == [slot.box] * (slot.box >= 0)
+        assert [box for box, corners in layout.boxes.items() if overlap(node, corners)] == [slot.box] * (
+            slot.box >= 0
+        )
         assert node[0] >= -1e-6 and node[2] <= layout.width + 1e-6 and node[3] <= layout.height
     for x, y in (point for route in layout.routes for point in route[1:-1]):
         assert not any(overlap((x - 1, y - 1, x + 1, y + 1), node) for node in nodes)

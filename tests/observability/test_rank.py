@@ -11,10 +11,13 @@ from plantc.observability.expansion import Expansion, Point
 from plantc.observability.tape import record
 
 
+@pytest.mark.parametrize("start", [0.0, 1.0])
 @pytest.mark.parametrize("number", range(7))
-def test_models_from_the_literature(build, shared, number):
+def test_models_from_the_literature(build, shared, number, start):
     case = json.loads(shared("data/observability.json").read_text())[number]
-    model = build(case["derivatives"], case["outputs"], dict.fromkeys(case["unknowns"], 1.0), case["inputs"])
+    starts = dict.fromkeys([*case["derivatives"], *case["inputs"]], start)
+    values = dict.fromkeys(case["unknowns"], 1.0)
+    model = build(case["derivatives"], case["outputs"], values, case["inputs"], starts)
     assert set(rank_test(model, unknowns=case["unknowns"]).unobservable) == set(case["unobservable"])
 
 

@@ -51,7 +51,9 @@ def test_the_mill_against_finite_differences():
 
 def test_the_reachable_sd_is_that_of_a_straight_line_fit(build):
     readings = np.where(np.arange(len(TIME)) % 3 == 1, np.nan, 0.0)
-    result = sensitivities(build({"x": "k"}, ["x"], {"k": 2}), {"y1": 0.3}, ["k"], TIME, readings={"y1": readings})
+    result = sensitivities(
+        build({"x": "k"}, ["x"], {"k": 2}), {"y1": 0.3}, ["k"], TIME, readings={"y1": readings}
+    )
     read = TIME[~np.isnan(readings)]
     assert result.sd["k"][-1] == pytest.approx(0.3 / np.sqrt(np.sum((read - read.mean()) ** 2)), rel=1e-6)
     assert np.isinf(result.sd["k"][:2]).all()
@@ -68,6 +70,15 @@ def test_only_an_input_that_moves_parts_a_gain_from_an_offset(build):
     held = sensitivities(model, {"y1": 0.1}, ["gain", "offset"], TIME)
     moved = sensitivities(model, {"y1": 0.1}, ["gain", "offset"], TIME, {"u": 1.0 + (TIME > 2)})
     assert np.isinf(held.sd["gain"][-1]) and moved.sd["gain"][-1] < 0.5
+
+
+def test_integration_error_is_not_taken_for_information(build):
+    model = build({"w": "a*u - w", "x": "b*w - x^2"}, ["x"], {"a": 2, "b": 1}, ["u"])
+    arguments = TIME, {"u": 2 + np.sin(5 * TIME)}
+    free = sensitivities(model, {"y1": 1e-9}, ["a", "b"], *arguments)
+    assert [name for name, sd in free.sd.items() if np.isinf(sd[-1])] == ["w", "a", "b"]
+    tied = sensitivities(model, {"y1": 1e-4}, {"a": Unknown(sd=0.2), "b": Unknown()}, *arguments)
+    assert tied.sd["b"][-1] == pytest.approx(0.1, rel=0.01)
 
 
 def test_along_a_given_course(build):

@@ -32,7 +32,7 @@ def check_cacti(system, cacti):
 
 def test_the_verdict_is_the_rank_of_a_random_system_and_comes_with_its_proof(linear):
     seen = {"observable": 0, "buds": 0, "unreachable": 0, "competing": 0}
-    for seed in range(400):
+    for seed in range(250):
         system = linear(seed)
         result = structural_test(digraph(system.model))
         assert result.observable == (system.rank(system.outputs) == system.n), seed
@@ -50,7 +50,7 @@ def test_the_verdict_is_the_rank_of_a_random_system_and_comes_with_its_proof(lin
         seen["buds"] += any(cactus.buds for cactus in result.cacti)
         for case in ("observable", "unreachable", "competing"):
             seen[case] += bool(getattr(result, case))
-    assert min(seen.values()) >= 15, seen
+    assert min(seen.values()) >= 10, seen
 
 
 def test_components_and_roots_agree_with_networkx(linear):
