@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.system import Array
 from .equations import Mask
-from .explanations import explain
+from .explanations import Explainer
 from .mixture import Contamination
 from .problem import Problem
 from .suspects import Linearised, Suspects
@@ -31,7 +31,42 @@ class Evidence:
 def weigh_evidence(
     problem: Problem, balances: Linearised, suspects: Suspects, mixture: Contamination
 ) -> Evidence:
-    """Posterior probabilities, from every explanation near a suspect, and those one move away elsewhere.
+    """Posterior probabilities, from every explanation near a doubtful reading, and single moves elsewhere."""
+    extra, shares, size, size_sd = _single_moves(balances, suspects, mixture)
+    alternatives = _alternatives(problem, balances, list(suspects))
+    explainer, nearby, blamed = Explainer(balances, suspects, mixture), np.full(len(extra), np.nan), []
+    for number, share in zip(suspects, shares, strict=True):
+        local = explainer.around(number, share)
+        pool, (instead, besides) = local.pool, local.probabilities()
+        # Where a rival outside the pool is the error, those inside can only be extra ones.
+        outside = share.copy()
+        outside[pool] = 0.0
+        inside, guilt = 1 - outside.sum(), besides[0]
+        blamed.append(inside * guilt + outside @ extra)
+        nearby[pool] = np.fmax(nearby[pool], inside * (instead + besides) + (1 - inside) * extra[pool])
+        # A rival is twice as likely to be gross if the suspect is sound.
+        is_rival = (inside * instead > _PLAUSIBLE) & (instead * guilt > 2 * besides * (1 - guilt))
+        for k in np.flatnonzero(is_rival).tolist():
+            if (rival := int(pool[k])) not in suspects and rival not in alternatives[number]:
+                size[rival], size_sd[rival] = local.error(k)
+                if _possible(problem, size)[rival]:
+                    alternatives[number].append(rival)
+    candidates = balances.candidates
+    for number in np.flatnonzero(candidates & (extra > _PLAUSIBLE) & (shares.sum(axis=0) < 1e-3)).tolist():
+        if np.isnan(nearby[number]):
+            local = explainer.around(number, np.zeros(len(extra)))
+            is_new = np.isnan(nearby[local.pool])
+            nearby[local.pool[is_new]] = np.add(*local.probabilities())[is_new]
+    probability = np.where(np.isnan(nearby), 1 - (1 - extra) * (1 - shares).prod(axis=0), nearby)
+    probability[list(suspects)] = blamed
+    probability, size, size_sd = np.where(candidates, [probability.clip(0, 1), size, size_sd], np.nan)
+    return Evidence(probability, size, size_sd, alternatives)
+
+
+def _single_moves(
+    balances: Linearised, suspects: Suspects, mixture: Contamination
+) -> tuple[Array, Array, Array, Array]:
+    """Each reading's chance of being an extra error, and of standing in for each suspect; its size and sd.
 
     With the true values integrated out, the log odds that a reading is gross are
     log((1 - w)/w) - log(1 + k p)/2 + d²/(2 (p + 1/k)), for pull d, stiffness p and gross variance k.
@@ -55,32 +90,7 @@ def weigh_evidence(
     shares /= shares.sum(axis=1, keepdims=True) + np.exp(-top)
     likeliest = np.vstack([extra, shares]).argmax(axis=0), np.arange(len(extra))
     likeliest[0][numbers] = places
-    size, size_sd = (state.pull / precision)[likeliest], precision[likeliest] ** -0.5
-    alternatives = _alternatives(problem, balances, numbers)
-
-    probability, nearby = 1 - (1 - extra) * (1 - shares).prod(axis=0), np.zeros(len(extra))
-    blamed = []
-    for number, share, local in zip(
-        numbers, shares, explain(balances, suspects, mixture, shares), strict=True
-    ):
-        pool, (instead, besides) = local.pool, local.probabilities()
-        # What the rivals outside the pool take, the explanations inside it lose.
-        outside = max(share.sum() - share[pool].sum(), 0.0)
-        blamed.append((1 - outside) * besides[0])
-        here = (1 - outside) * (instead + besides) + outside * extra[pool]
-        nearby[pool] = np.maximum(nearby[pool], here)
-        is_rival = ((1 - outside) * instead > _PLAUSIBLE) & (
-            instead * besides[0] > 2 * besides * (1 - besides[0])
-        )
-        for k in np.flatnonzero(is_rival).tolist():
-            if (rival := int(pool[k])) not in suspects and rival not in alternatives[number]:
-                size[rival], size_sd[rival] = local.error(k)
-                if _possible(problem, size)[rival]:
-                    alternatives[number].append(rival)
-    probability = np.where(nearby > 0, nearby, probability)
-    probability[numbers] = blamed
-    figures = (np.where(candidates, figure, np.nan) for figure in (probability.clip(0, 1), size, size_sd))
-    return Evidence(next(figures), next(figures), next(figures), alternatives)
+    return extra, shares, (state.pull / precision)[likeliest], precision[likeliest] ** -0.5
 
 
 def _possible(problem: Problem, sizes: Array) -> Mask:

@@ -14,15 +14,14 @@ from .equations import Index
 from .mixture import Contamination
 from .suspects import Linearised, Suspects
 
-POOL = 11
-_NEAR_SUSPECTS = 3
+_POOL, _NEAR_SUSPECTS = 11, 4
 
 
 @dataclass(frozen=True)
 class Explanations:
     """Subset s of the `pool` has the probability `chances[s]`, and holds reading k if bit k of s is set.
 
-    The suspect is the pool's first reading. `pull` and `precision` are d and P + K⁻¹ within the pool.
+    The centre is the pool's first reading. `pull` and `precision` are d and P + K⁻¹ within the pool.
     """
 
     pool: Index
@@ -31,7 +30,7 @@ class Explanations:
     precision: Array
 
     def probabilities(self) -> tuple[Array, Array]:
-        """That each reading is gross and the suspect sound, and that both are gross."""
+        """That each reading is gross and the centre sound, and that both are gross."""
         members = _members(len(self.pool))
         return self.chances[::2] @ members[::2], self.chances[1::2] @ members[1::2]
 
@@ -43,34 +42,39 @@ class Explanations:
         return float(row @ self.pull[chosen]), float(np.sqrt(abs(row[chosen.searchsorted(k)])))
 
 
-def explain(
-    balances: Linearised, suspects: Suspects, mixture: Contamination, rivalry: Array
-) -> list[Explanations]:
-    """For each suspect. `rivalry[i]` is the chance that each reading alone would stand in for suspect i."""
-    numbers, variances = np.fromiter(suspects, np.intp), np.fromiter(suspects.values(), float)
-    rows = balances.rows(list(suspects))
-    diagonal = balances.diagonal + 1 / mixture.spread
-    likeness = rows**2 / diagonal / diagonal[numbers, None]
-    among = rows[:, numbers] + np.diag(1 / variances)
-    result = []
-    for place, number in enumerate(suspects):
-        near = np.argsort(-likeness[place, numbers])[: _NEAR_SUSPECTS + 1]
-        closeness = likeness[place] * (1 + likeness[near].sum(axis=0)) + 10 * rivalry[place]
-        closeness += likeness[place, numbers[near]] @ likeness[near]
-        closeness[numbers[near]] *= 10
-        closeness[number] = np.inf
-        pool = np.argsort(np.where(balances.candidates, -closeness, np.inf))
-        pool = pool[: min(POOL, balances.candidates.sum())]
-        far = np.flatnonzero(~np.isin(numbers, pool))
-        links = rows[np.ix_(far, pool)]
-        gains = np.linalg.solve(among[np.ix_(far, far)], links).T
-        own = np.array([suspects.get(k, suspects[number]) for k in pool.tolist()])
-        pull = balances.pull[pool] - gains @ balances.pull[numbers[far]]
-        precision = balances.rows(pool.tolist())[:, pool] - gains @ links + np.diag(1 / own)
-        odds = _log_odds(pull, precision, own, mixture.w)
+class Explainer:
+    def __init__(self, balances: Linearised, suspects: Suspects, mixture: Contamination) -> None:
+        self._balances, self._suspects, self._mixture = balances, suspects, mixture
+        self._numbers, self._rows = np.fromiter(suspects, np.intp), balances.rows(list(suspects))
+        self._diagonal = balances.diagonal + 1 / mixture.spread
+        self._among = self._rows[:, self._numbers] + np.diag([1 / variance for variance in suspects.values()])
+
+    def around(self, centre: int, rivalry: Array) -> Explanations:
+        """`rivalry` is the chance that each reading alone would stand in for `centre`."""
+        balances, suspects, pool = self._balances, self._suspects, self._pool(centre, rivalry)
+        far = np.flatnonzero(~np.isin(self._numbers, pool))
+        links = self._rows[np.ix_(far, pool)]
+        gains = np.linalg.solve(self._among[np.ix_(far, far)], links).T
+        usual = suspects.get(centre, self._mixture.spread)
+        variances = np.array([suspects.get(k, usual) for k in pool.tolist()])
+        pull = balances.pull[pool] - gains @ balances.pull[self._numbers[far]]
+        precision = balances.rows(pool.tolist())[:, pool] - gains @ links + np.diag(1 / variances)
+        odds = _log_odds(pull, precision, variances, self._mixture.w)
         chances = np.exp(odds - odds.max())
-        result.append(Explanations(pool, chances / chances.sum(), pull, precision))
-    return result
+        return Explanations(pool, chances / chances.sum(), pull, precision)
+
+    def _pool(self, centre: int, rivalry: Array) -> Index:
+        """The readings whose corrections correlate most with those of `centre` and the suspects near it."""
+        (own,), candidates = self._likeness([centre]), self._balances.candidates
+        near = self._numbers[np.argsort(-own[self._numbers])[:_NEAR_SUSPECTS]]
+        theirs = self._likeness(near.tolist())
+        closeness = own * (1 + theirs.sum(axis=0)) + own[near] @ theirs + 10 * rivalry
+        closeness[near] *= 10
+        closeness[centre] = np.inf
+        return np.argsort(np.where(candidates, -closeness, np.inf))[: min(_POOL, candidates.sum())]
+
+    def _likeness(self, numbers: list[int]) -> Array:
+        return np.asarray(self._balances.rows(numbers) ** 2 / self._diagonal / self._diagonal[numbers, None])
 
 
 def _log_odds(pull: Array, precision: Array, variances: Array, w: float) -> Array:
