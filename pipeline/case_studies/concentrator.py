@@ -14,6 +14,9 @@ from . import concentrator_pages as pages
 from .concentrator_data import column, flowsheet
 from .result import CaseResult, Claim
 
+FULL_RUNS, QUICK_RUNS = (10_000, 500), (500, 50)
+"""The runs for each of Tables 3 and 5, and for each setting of Table 4."""
+
 
 @dataclass(frozen=True)
 class Rates:
@@ -67,7 +70,7 @@ def false_alarms(rates: Array, errors: Array) -> float:
 
 
 def run(full: bool = False) -> CaseResult:
-    runs, sweep_runs = (10_000, 500) if full else (500, 50)
+    runs, sweep_runs = FULL_RUNS if full else QUICK_RUNS
     result = reconcile(flowsheet(paper.READINGS))
     robust, plain = column(result), stepwise_least_squares(paper.READINGS)
     eight, nine = detection_rates(paper.ERRORS, runs), detection_rates(paper.NINE_ERRORS, runs)
