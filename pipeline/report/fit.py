@@ -12,7 +12,7 @@ from ...models.errors import listing
 from ..estimation.fitting.fit import Fit, Fitted
 from ..estimation.fitting.noise import Noise
 from ..estimation.settings import Sensor
-from .page import Picture, Report, Section, Table
+from .page import Picture, Report, Section, Table, with_unit
 from .plots import panels
 from .residuals import beyond_noise, explained, readings_section, rms_phrase
 
@@ -60,9 +60,7 @@ def _outcome(model: Model, fit: Fit) -> str:
     else:
         outcome = f"With {'fitted' if fit.states else 'its given'} start states the model has {error}."
     if fit.noise:
-        errors = [
-            f"{rms:.3g} {model[n].unit}".strip() + f" on {n}" for n, rms in fit.noise.prediction_rms.items()
-        ]
+        errors = [f"{with_unit(rms, model[n].unit)} on {n}" for n, rms in fit.noise.prediction_rms.items()]
         outcome += f" With the noise tuned, the EKF predicts the next reading to {listing(errors, most=4)}."
     return outcome
 

@@ -8,7 +8,7 @@ from ...models import Model
 from ...models.errors import listing
 from ..estimation.fitting.record import Comparison
 from ..estimation.settings import Sensor
-from .page import Picture, Section, Table
+from .page import Picture, Section, Table, with_unit
 from .plots import BLUE, GREY, ORANGE, keep_extremes, panels
 
 MOST_DRAWN = 12
@@ -16,9 +16,7 @@ MOST_DRAWN = 12
 
 def rms_phrase(model: Model, comparisons: Mapping[str, Comparison]) -> str:
     """As in "0.26 K on T1 and 0.4 K on T2"."""
-    errors = {
-        name: f"{c.rms:.3g} {model[name].unit}".strip() for name, c in comparisons.items() if len(c.time)
-    }
+    errors = {name: with_unit(c.rms, model[name].unit) for name, c in comparisons.items() if len(c.time)}
     return listing((f"{error} on {name}" for name, error in errors.items()), most=4)
 
 

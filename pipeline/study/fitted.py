@@ -1,7 +1,6 @@
 """Writing a fitted study: the user's own file, comments and all, with the results in it."""
 
 import math
-import os
 import tomllib
 import warnings
 from collections.abc import Iterator, Mapping
@@ -14,9 +13,8 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, Table
 
 from ...models.errors import InputError, PlantcWarning
-from ...models.loading import BUNDLED, split_source
 from ..estimation.fitting.fit import Fit
-from .file import _decode, with_dotted_names, with_moved_logs
+from .file import _decode, moved_model, moved_path, with_dotted_names, with_moved_logs
 from .fitting import changes
 from .schema import Tables
 from .study import Study
@@ -26,9 +24,9 @@ def fitted_toml(study: Study, fit: Fit, folder: Path) -> str:
     """The text of `study.with_fit(fit)`, with paths that work from `folder`."""
     if study.path is None or study.model_source is None:
         raise InputError("Only a study that was read from a file can be written back.")
-    model = _moved_model(study.model_source, study.folder, folder)
+    model = moved_model(study.model_source, study.folder, folder)
     wanted = with_moved_logs(
-        study.with_fit(fit).tables.given(), lambda file: _moved(file, study.folder, folder)
+        study.with_fit(fit).tables.given(), lambda file: moved_path(file, study.folder, folder)
     )
     # TOML can spread a table over a file in many ways, so the edited text is read back and checked.
     with suppress(TOMLKitError, LookupError, TypeError, ValueError):
@@ -43,24 +41,6 @@ def fitted_toml(study: Study, fit: Fit, folder: Path) -> str:
             return text
     warnings.warn("fitted.toml could not keep the study's layout and comments.", PlantcWarning, stacklevel=2)
     return tomlkit.dumps({"model": model, **wanted})
-
-
-def _moved_model(source: str, old: Path, new: Path) -> str:
-    if source in BUNDLED:
-        return source
-    class_name = split_source(source, old)[1]
-    suffix = f":{class_name}" if class_name else ""
-    return _moved(source.removesuffix(suffix), old, new) + suffix
-
-
-def _moved(file: str, old: Path, new: Path) -> str:
-    """Relative where the two folders belong together, and else absolute."""
-    path = old / file if (old / file).exists() else old / file.replace("\\", "/")
-    target, start = path.parent.resolve() / path.name, new.resolve()
-    shared = [parent for parent in target.parents if start.is_relative_to(parent)]
-    if len(shared) < 2 or (Path(file).is_absolute() and not target.is_relative_to(Path.cwd())):
-        return target.as_posix()
-    return Path(os.path.relpath(target, start)).as_posix()
 
 
 def _set_paths(document: Any, data: Mapping[str, Any]) -> None:

@@ -1,7 +1,9 @@
 """The weighted residuals of a fit, and their exact slopes."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -99,8 +101,13 @@ class Objective:
         """Choose the integrator anew, for the time scales that these values give."""
         system, w = self.equations.system, self.variables.start(values)[0]
         moved = replace(system, start={**system.start, **dict(zip(system.states, w.tolist(), strict=False))})
-        # A start that the fit took to nearly 0 is no measure of its state's size.
-        scale = np.maximum(self.equations.scale, np.abs(w))[: len(system.states)]
+        # A start that the fit took to nearly 0 is no measure of its state's size, but the trajectory is.
+        sizes = np.abs(w)
+        with suppress(Diverged):
+            for first, last in pairwise(np.unique(np.linspace(0, len(self.rows) - 1, 9).astype(int))):
+                w = self.tracer.trace(w, self.rows[first : last + 1], False).end
+                sizes = np.maximum(sizes, np.abs(w))
+        scale = np.where(sizes > 0, sizes, self.equations.scale)[: len(system.states)]
         self.plan = choose_plan(Equations(moved, scale=scale), self._integrator, self.step)
         self.tracer.follow(self.plan)
         return self.plan
