@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def pictures(loops: Mapping[str, ClosedLoop]) -> dict[str, Picture]:
     _, told, diagnosed = loops.values()
-    marks = {"MIW sticks": 0.8} | {"isolated": fault.isolated for fault in diagnosed.faults[:1]}
+    marks = {"MIW sticks": 0.8} | ({"isolated": diagnosed.faults[0].isolated} if diagnosed.faults else {})
     return {
         "three-ways.png": _three_ways(loops),
         "figure-3.png": _tracking(
@@ -41,15 +41,16 @@ def tracking_table(errors: "pd.DataFrame", seeds: int) -> Table:
 
 def remarks(seeds: int, full: bool) -> list[str]:
     return [
-        f"Each way is simulated with {seeds} seeds{'' if full else ' (`--full` runs 40)'} and 1,000 particles. "
-        "The pictures show seed 0.",
-        "The weights are the paper's, with LOAD, PSE and speed taken in per cent, and THP and Pmill as shares "
-        "of their start values: on raw units the linear terms swamp the set points. The paper gives no limits "
-        "for the sump, and its noise matrices have each other's labels. We assume 2 to 10 m3, take the "
-        "eight-entry matrix as the states' variance per sample, and assume sensor sds of 0.002, 0.1, 0.005, "
-        "0.2 and 5.",
+        f"Each way is simulated with {seeds} seeds{'' if full else ' (`--full` runs 40)'} and 1,000 "
+        "particles. The pictures show seed 0.",
+        "The weights are the paper's, with the errors of LOAD and PSE in per cent, and THP and Pmill as "
+        "shares of their start values: on raw units the linear terms swamp the set points. The paper gives "
+        "no limits for the sump, and its noise matrices have each other's labels. We assume 4 to 10 m3, take "
+        "the eight-entry matrix as the states' variance per sample, and assume sensor sds of 0.002, 0.1, "
+        "0.005, 0.2 and 5.",
         "A stuck valve shows only as far as the controller asks for another value, so the time to isolate it "
-        "depends on the weights, and does not compare directly with the paper's.",
+        "depends on the scaling, and does not compare directly with the paper's. Here the controller has "
+        "closed MIW by 0.8 h. A scaling that leaves it near 10 hides the fault until the step at 1 h.",
     ]
 
 

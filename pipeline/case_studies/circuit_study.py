@@ -4,7 +4,7 @@ from ...models import load
 from ..study import Study
 
 SAMPLE, STEP = 10 / 3600, 1 / 60
-# The paper's weights fit LOAD, PSE and speed in per cent, and the model has them as fractions.
+# The paper's weights go on the errors of LOAD and PSE in per cent, and the model has fractions.
 PER_CENT = 100.0
 
 SENSOR_SD = {"LOAD": 0.002, "SVOL": 0.1, "PSE": 0.005, "THP": 0.2, "Pmill": 5.0}
@@ -16,7 +16,7 @@ MANIPULATED = {
     "MIW": {"min": 0, "max": 100, "move_weight": 0.08},
     "MFS": {"min": 0, "max": 200, "move_weight": 0.02},
     "MFB": {"min": 0, "max": 10, "move_weight": 2.5},
-    "speed": {"min": 0.4, "max": 1, "move_weight": 25 * PER_CENT**2},
+    "speed": {"min": 0.4, "max": 1, "move_weight": 25},
     "SFW": {"min": 0, "max": 300, "move_weight": 0},
     "CFF": {"min": 200, "max": 450, "move_weight": 2.5},
 }
@@ -46,7 +46,7 @@ def circuit_study() -> Study:
             "track": {
                 "LOAD": {"setpoint": 0.32, "weight": PER_CENT**2},
                 "PSE": {"setpoint": [[0, 0.67], [1, 0.7705], [2, 0.67]], "weight": 500 * PER_CENT**2},
-                "SVOL": {"min": 2, "max": 10},
+                "SVOL": {"min": 4, "max": 10},
                 "THP": {"linear_weight": -1 / start["THP"]},
                 "Pmill": {"linear_weight": 1 / start["Pmill"]},
             },
