@@ -212,10 +212,8 @@ def sparse_product(name: str, pattern: ca.Sparsity) -> str:
     terms: list[list[tuple[int, int]]] = [[] for _ in range(pattern.size1())]
     for k, (row, column) in enumerate(zip(rows, columns, strict=True)):
         terms[row].append((k, column))
-    head = (
-        f"PC_INLINE void {name}(const double *restrict a, const double *restrict s, double *restrict out) {{\n"
-        "  (void)a; (void)s; (void)out;\n"
-    )
+    arguments = "const double *restrict a, const double *restrict s, double *restrict out"
+    head = f"PC_INLINE void {name}({arguments}) {{\n  (void)a; (void)s; (void)out;\n"
     if len(rows) + len(terms) <= 200:
         sums = (" + ".join(f"a[{k}] * PC_AT(s + {j} * PC_COLUMNS + l)" for k, j in row) for row in terms)
         body = "".join(
@@ -229,5 +227,6 @@ def sparse_product(name: str, pattern: ca.Sparsity) -> str:
         integer_table(f"{name}_end", ends)
         + integer_table(f"{name}_entry", (k for row in terms for k, _ in row))
         + integer_table(f"{name}_column", (j for row in terms for _, j in row))
-        + f"{head}  pc_sparse_product({len(terms)}, {name}_end, {name}_entry, {name}_column, a, s, out, PC_COLUMNS);\n}}\n"
+        + f"{head}  pc_sparse_product({len(terms)}, {name}_end, {name}_entry, {name}_column,"
+        + " a, s, out, PC_COLUMNS);\n}\n"
     )

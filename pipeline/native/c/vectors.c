@@ -17,14 +17,15 @@ typedef double pc_vector __attribute__((vector_size(8 * PC_WIDTH), aligned(8), m
 #define PC_UNUSED __attribute__((unused))
 #define PC_INLINE static inline __attribute__((always_inline, unused))
 #define PC_MODEL static __attribute__((noinline, unused))
+#define PC_LOCAL static __attribute__((unused))
 #else
 #define PC_WIDTH 1
 typedef double pc_vector;
 #define PC_UNUSED
 #define PC_INLINE static inline
 #define PC_MODEL static inline
+#define PC_LOCAL static inline
 #endif
-#define PC_LOCAL static PC_UNUSED
 
 #if defined(PC_SIMD_PRAGMAS) || defined(_OPENMP)
 #define PC_SIMD _Pragma("omp simd")
@@ -32,13 +33,21 @@ typedef double pc_vector;
 #define PC_SIMD
 #endif
 
-#if defined(__GNUC__) && PC_COLUMNS <= 16
-#define PC_UNROLL _Pragma("GCC unroll 32")
+/* PC_WHOLE unrolls a short loop, and PC_UNROLL one over the states of a small model. */
+#if defined(__GNUC__)
+#define PC_WHOLE _Pragma("GCC unroll 32")
+#else
+#define PC_WHOLE
+#endif
+#if PC_COLUMNS <= 16
+#define PC_UNROLL PC_WHOLE
 #else
 #define PC_UNROLL
 #endif
 
-#if defined(_WIN32)
+#if defined(PC_PRIVATE) /* exported sources have an interface of their own */
+#define PC_EXPORT PC_LOCAL
+#elif defined(_WIN32)
 #define PC_EXPORT __declspec(dllexport)
 #else
 #define PC_EXPORT

@@ -2,6 +2,7 @@
 
 import casadi as ca
 import numpy as np
+import pandas as pd
 import pytest
 from filterpy.kalman import ExtendedKalmanFilter, JulierSigmaPoints, MerweScaledSigmaPoints
 from filterpy.kalman import UnscentedKalmanFilter as PeerUkf
@@ -165,3 +166,21 @@ def test_the_ukf_equals_filterpys(circuit, discrete, scaled):
 
     options = {"points": "scaled", "alpha": 0.5, "kappa": 1.0} if scaled else {}
     follow(peer, circuit, lambda feed: peer.predict(feed=feed), update, "ukf", **options)
+
+
+@pytest.mark.parametrize("options", [{"method": "ekf"}, {"method": "ukf"}, {"smooth": True}])
+def test_a_large_model_is_compiled_in_blocks_with_the_same_answer(options, monkeypatch):
+    model, inflow = Model("chain"), 0.4
+    for k in range(35):
+        level = model.state(f"h{k}", 1.0)
+        model.der(level, inflow - 0.4 * ca.sqrt(level))
+        inflow = 0.4 * ca.sqrt(level)
+    sensors = {f"h{k}": {"sd": 0.02} for k in range(1, 35, 3)}
+    states = {f"h{k}": {"sd": 0.05 * (k > 0), "drift": 0.01 * (k % 2)} for k in range(35)}
+    study = Study(model, data={"step": 0.5}, sensors=sensors, states=states, integrator={"substeps": 1})
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(1, 0.02, (6, len(sensors))), columns=list(sensors))
+    table = table.mask(random.random(table.shape) < 0.2)
+    compiled = study.estimator(**options).run(table)
+    monkeypatch.setenv("PLANTC_NATIVE", "0")
+    pd.testing.assert_frame_equal(compiled, study.estimator(**options).run(table), rtol=1e-8)
