@@ -23,6 +23,7 @@ from .ukf import UnscentedKalman
 
 _BY_NODE = ("times", "held", "given", "readings", "path", "spill")
 _MOST_ENVELOPE_INPUTS = 6
+_OVERSHOOT = 1e-4  # of a state's size: how far the integrator may carry it past a bound
 
 
 class MovingHorizon(ExtendedKalman):
@@ -34,7 +35,8 @@ class MovingHorizon(ExtendedKalman):
     """
 
     def __init__(self, problem: Problem, options: EstimatorSettings) -> None:
-        self.nodes, self.unscented = options.horizon + 1, None
+        self.nodes = 16 * (options.horizon // 16 + 1)  # room, so that one build serves many horizons
+        self.unscented = None
         self.c_files = ("mhe_window.c", "mhe_bounds.c", "mhe_solve.c", "mhe.c")
         if options.arrival == "ukf":
             self.unscented = UnscentedKalman(problem, options.model_copy(update={"gate": None}))
@@ -47,13 +49,15 @@ class MovingHorizon(ExtendedKalman):
         return self.unscented.columns if self.unscented else padded(self.n)
 
     def c_sizes(self) -> Mapping[str, int]:
-        return {"HORIZON": self.options.horizon, **(self.unscented.c_sizes() if self.unscented else {})}
+        return {"NODES": self.nodes, **(self.unscented.c_sizes() if self.unscented else {})}
 
     def own_settings(self) -> Mapping[str, ArrayLike]:
         options = self.options
         return {
             **(self.unscented.own_settings() if self.unscented else super().own_settings()),
             "window_drift": self.problem.drift * options.process_noise,
+            "slack": _OVERSHOOT * self.problem.scale * (not self.equations.is_linear),
+            "horizon": options.horizon,
             "tolerance": options.tolerance,
             "most_iterations": options.iterations,
             "only_ipopt": options.solver == "ipopt",
@@ -77,6 +81,7 @@ class MovingHorizon(ExtendedKalman):
             **start,
             "arrival": start["w"],
             "arrival_root": start["root"],
+            "horizon": np.empty((self.options.horizon, 0)),  # by its shape, a saved state is told apart
             "times": np.zeros(self.nodes),
             **{name: np.zeros((self.nodes, width)) for name, width in widths.items()},
             **dict.fromkeys(("count", "fell_back", "iterations", "ipopt_rows"), 0.0),
@@ -159,7 +164,7 @@ class MovingHorizon(ExtendedKalman):
         w, root = self.dynamics.advance(w, self.state["inputs"], t - dt, dt, root)
         root = triangularise(root, self.settings["drift"] * np.sqrt(dt))[0]
         spill = (self.bounded(w) - w)[:n]
-        is_stop = (spill**2 > 9 * (root**2).sum(axis=1)) | (np.abs(spill) < 1e-4 * self.equations.scale[:n])
+        is_stop = (spill**2 > 9 * (root**2).sum(axis=1)) | (np.abs(spill) < self.settings["slack"])
         return self.bounded(w), root, spill * is_stop
 
     def _solve(self, window: Block, spread: Array, result: Array) -> None:
@@ -170,14 +175,14 @@ class MovingHorizon(ExtendedKalman):
         path, iterations = self.ipopt.solve(window)
         if path is None:
             raise NotFinite(self.trouble)
-        window["path"][:] = path
+        window["path"][: len(path)] = path
         spread = np.maximum(spread, 1e-9 * self.equations.scale[:n])
         first = self._correct(window, 0, window["arrival"][:n], window["arrival_root"][:, :n], spread)
         mean, root = first
         for k in range(1, count):
             predicted = self._predict(window, k, mean, root, self.settings["window_drift"])
             mean, root = self._correct(window, k, *predicted, spread)
-        arrival = self._next_arrival(window, *first, spread) if count == self.nodes else None
+        arrival = self._next_arrival(window, *first, spread) if count > self.options.horizon else None
         self.conclude(window["path"][count - 1], root, window["given"][count - 1], times[count - 1], result)
         if arrival:
             self._restart(window, 1, *arrival)

@@ -20,6 +20,7 @@ Functions = Callable[[], Mapping[str, ca.Function]]
 substep, (w, u, t, h) -> w. "sensed" is (w, u, t) -> the sensors' variables."""
 
 _MOST_SUBSTEPS, _GAP_SUBSTEPS, _REFINEMENTS = 256, 64, 5
+_MOST_EXPANDED = 20_000  # operations in a row's step
 
 
 class Ipopt:
@@ -32,7 +33,7 @@ class Ipopt:
 
     def __init__(self, functions: Functions, settings: Block) -> None:
         self._functions, self.settings = functions, settings
-        self.n, self.nodes = len(settings["low"]), len(settings["answer"])
+        self.n, self.nodes = len(settings["low"]), int(settings["horizon"]) + 1
         self._steps: dict[tuple[bool, int], ca.Function] = {}
         self._programs: dict[tuple[bool, int], ca.Function] = {}
 
@@ -46,13 +47,13 @@ class Ipopt:
         at = np.minimum(np.arange(self.nodes), count - 1)
         is_real = (np.arange(self.nodes) < count)[:, None]
         path, times, held = window["path"][at], window["times"][at], window["held"][at][1:]
-        readings = np.where(is_real, window["readings"], np.nan)
+        readings = np.where(is_real, window["readings"][at], np.nan)
         size = np.abs(path[-1, :n])
         unit = np.linalg.norm(window["root"], axis=1)
         unit = (
             np.where(unit > 1e-12 * settings["scale"][:n], unit, 1e-3 * settings["scale"][:n]) + 1e-7 * size
         )
-        moved = np.where(is_real, window["moved"], path[:, :n])[1:]
+        moved = np.where(is_real, window["moved"][at], path[:, :n])[1:]
         implicit, substeps = self._substeps(path[:-1], held, times, moved)
         parameters = [
             path,
@@ -62,7 +63,7 @@ class Ipopt:
             window["given"][at],
             np.nan_to_num(readings),
             ~np.isnan(readings) / settings["sensor_sd"],
-            (window["spill"] * is_real)[1:],
+            (window["spill"][at] * is_real)[1:],
             np.sqrt(np.diff(times))[:, None] * settings["window_drift"],
             window["arrival"][:n],
             window["arrival_root"][:, :n].T,
@@ -103,7 +104,7 @@ class Ipopt:
             slots = 2 ** math.ceil(math.log2(counts.max()))
             substeps = (np.arange(slots) < counts[:, None]) * (dt / counts)[:, None]
             reached = self._step(implicit, slots)(starts.T, held.T, times[None, :-1], substeps.T).full().T
-            is_coarse = ~(np.abs(reached[:, : self.n] - moved) <= allowed / 100).all(axis=1)
+            is_coarse = ~(np.abs(reached[:, : self.n] - moved) <= allowed / 10).all(axis=1)
             is_coarse &= counts < _MOST_SUBSTEPS
             if settings["substeps"] or not is_coarse.any():
                 break
@@ -120,6 +121,8 @@ class Ipopt:
             for h in ca.vertsplit(lengths):
                 w, time = substep(w, u, time, h), time + h
             step = ca.Function("step", [start, u, t, lengths], [w])
+            if not implicit and slots * substep.n_instructions() < _MOST_EXPANDED:
+                step = step.expand()
             self._steps[implicit, slots] = step.map(self.nodes - 1)
         return self._steps[implicit, slots]
 
@@ -169,6 +172,7 @@ class Ipopt:
             "tol": tolerance / 1e5,
             "acceptable_tol": tolerance,
             "acceptable_iter": 3,
+            "nlp_scaling_method": "none",
             "bound_relax_factor": 0.0,
             "mu_init": 1e-3,
             "max_iter": int(self.settings["most_iterations"]),
@@ -210,7 +214,7 @@ class AssistedKernel(NativeKernel):
         settings = self.settings
         try:
             settings["turn"][...] = NO_ANSWER if path is None else ANSWERED
-            settings["answer"][:] = 0.0 if path is None else path
+            settings["answer"][: self.ipopt.nodes] = 0.0 if path is None else path
             settings["answer_iterations"][...] = self._window["iterations"] + iterations
             return super().run(row[None], result[None])[1]
         finally:

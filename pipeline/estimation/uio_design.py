@@ -64,7 +64,7 @@ def linearise(problem: Problem) -> Model:
 
 
 def design(problem: Problem, model: Model) -> Design:
-    """Check the two conditions on the sampled system x+ = F x + E jumps, y = C x, in which x holds the unknowns.
+    """Check the two conditions on x+ = F x + E jumps, y = C x, where x holds the unknowns too.
 
     rank(C E) = rank(E): one row's readings tell the jumps apart. And (F - E (C E)⁺ C F, C) is detectable:
     what is left of the readings reveals every error that does not fade by itself.

@@ -45,7 +45,7 @@ PC_LOCAL int pc_look_ahead(const pc_settings *s, const pc_state *state, pc_filte
   pc_triangularise(work->moved_root, PC_STATES, PC_STATES, PC_COLUMNS, s->drift, sqrt(row->dt), work->ahead_root);
   for (int i = 0; i < PC_STATES; i++) {
     const double *root = work->ahead_root + i * PC_COLUMNS, spill = pc_clip(work->ahead[i], s->low[i], s->high[i]) - work->ahead[i];
-    if (spill * spill > 9 * pc_dot(root, root, PC_COLUMNS) || fabs(spill) < 1e-4 * s->scale[i]) work->spill[i] = spill;
+    if (spill * spill > 9 * pc_dot(root, root, PC_COLUMNS) || fabs(spill) < s->slack[i]) work->spill[i] = spill;
   }
   return 1;
 }
@@ -131,7 +131,7 @@ PC_LOCAL int pc_accept(const pc_settings *s, pc_filter_work *work, const pc_row 
     pc_hold_to_bounds(s, w);
   }
   if (!pc_name_all(s, work, row, window->path + (count - 1) * PC_POINT, chain->nodes[count - 1].root)) return 0;
-  if (!pc_report(work->mean, work->root, PC_COLUMNS, result) || (count == PC_NODES && !pc_slide(s, work))) return 0;
+  if (!pc_report(work->mean, work->root, PC_COLUMNS, result) || (count > s->horizon && !pc_slide(s, work))) return 0;
   pc_copy(window->w, window->path + ((int)window->count - 1) * PC_POINT, PC_POINT);
   pc_copy(window->root, work->root, PC_ROOT);
   window->fell_back = 0;
@@ -161,7 +161,7 @@ PC_LOCAL int pc_filter(const pc_settings *s, pc_state *state, pc_filter_work *wo
   const int count = (int)window->count, turn = (int)s->turn;
   if (turn == PC_ANSWERED) pc_copy(window->path, s->answer, count * PC_POINT), window->iterations = s->answer_iterations;
   pc_lay_out(s, window, work->ahead_root, chain);
-  int is_solved = turn <= PC_MAY_ASK && pc_gauss_newton(s, window, &work->solver, &work->search);
+  int is_solved = turn <= PC_MAY_ASK && pc_solve_window(s, window, &work->solver, &work->search);
   if (turn == PC_ANSWERED && (is_solved = pc_linearise(s, window, &work->solver, chain))) {
     pc_factor_chain(s, window, chain);
     pc_zero(chain->step, PC_NORMALS);

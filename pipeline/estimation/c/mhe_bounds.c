@@ -11,7 +11,10 @@ typedef struct {
   char is_active[PC_NORMALS];
 } pc_active_set;
 
-/* The place in `step` that lies most sds beyond a bound, or -1. `excess` is signed inward. */
+/* The place in `step` that lies most sds beyond a bound, or -1. `excess` is signed inward.
+
+   A state that the model itself brings to rest on a bound overshoots by the integrator's error. With no
+   drift to take that up, holding it back would bend everything else, so it is let be. */
 PC_LOCAL int pc_worst_place(const pc_settings *s, const pc_chain *chain, int count, const char *is_active, double *excess) {
   int place = -1;
   double worst = 1.0;
@@ -21,6 +24,7 @@ PC_LOCAL int pc_worst_place(const pc_settings *s, const pc_chain *chain, int cou
       if (!(x < s->low[i] || x > s->high[i]) || is_active[k * PC_COLUMNS + i]) continue;
       const double inward = pc_clip(x, s->low[i], s->high[i]) - x;
       const double size = fabs(inward) / (1e-9 * s->scale[i] + 1e-7 * sqrt(chain->nodes[k].variance[i]));
+      if (k && fabs(inward) < s->slack[i] && s->window_drift[i] * chain->nodes[k].root_dt < s->slack[i]) continue;
       if (size > worst) worst = size, place = k * PC_COLUMNS + i, *excess = inward;
     }
   return place;

@@ -4,7 +4,6 @@
    which turn the problem into one in standard normal variables v: PC_COLUMNS of them for each node. The
    minimum is at v = 0. No covariance is inverted, so drifts and start sds may be zero. */
 
-#define PC_NODES (PC_HORIZON + 1)
 #define PC_NORMALS (PC_NODES * PC_COLUMNS)
 
 typedef struct {
@@ -17,7 +16,8 @@ typedef struct {
   /* The reflections of the prediction and of each reading. */
   double pivot[PC_ROOT], pivot_inverse[PC_COLUMNS], pivot_gain[PC_COLUMNS];
   double sensed[PC_SENSORS * PC_COLUMNS + 8], sensed_gain[PC_PADDED(PC_SENSORS)], weight[PC_PADDED(PC_SENSORS)];
-  int used, padding[15];
+  double root_dt, cost, padding[5]; /* the cost is the readings' innovations squared, in sds */
+  int64_t used;
 } pc_node;
 
 typedef struct {
@@ -74,7 +74,7 @@ PC_LOCAL int pc_linearise(const pc_settings *s, const pc_state *window, pc_solve
 
 /* From node k - 1 to node k, before its readings. */
 PC_LOCAL void pc_predict_node(const pc_state *window, pc_node *node, int k, const double *drift) {
-  const double root_dt = sqrt(window->times[k] - window->times[k - 1]);
+  const double root_dt = node->root_dt = sqrt(window->times[k] - window->times[k - 1]);
   pc_zero(node->shift, PC_COLUMNS);
   for (int i = 0; i < PC_STATES; i++) {
     const double *slopes = node->moved_slopes + i * PC_COLUMNS;
@@ -91,7 +91,7 @@ PC_LOCAL void pc_predict_node(const pc_state *window, pc_node *node, int k, cons
 
 /* Potter's update with each of the node's readings. */
 PC_LOCAL void pc_correct_node(const pc_settings *s, const pc_chain *chain, pc_node *node, const double *readings) {
-  node->used = 0;
+  node->used = 0, node->cost = 0.0;
   for (int j = 0; j < PC_SENSORS; j++) {
     if (readings[j] != readings[j]) continue;
     const int at = pc_sensor_at[j], is_state = at < PC_STATES, observed = is_state ? 0 : at - PC_STATES;
@@ -105,6 +105,7 @@ PC_LOCAL void pc_correct_node(const pc_settings *s, const pc_chain *chain, pc_no
     PC_UNROLL for (int i = 0; i < PC_STATES; i++) node->shift[i] += weight * pc_reflect(node->root + i * PC_COLUMNS, f, gain, PC_COLUMNS);
     pc_copy(node->sensed + node->used * PC_COLUMNS, f, PC_COLUMNS);
     node->sensed_gain[node->used] = gain, node->weight[node->used++] = weight;
+    node->cost += weight * weight * variance;
   }
   for (int i = 0; i < PC_STATES; i++)
     node->variance[i] = pc_dot(node->root + i * PC_COLUMNS, node->root + i * PC_COLUMNS, PC_COLUMNS);
@@ -130,7 +131,7 @@ PC_LOCAL void pc_expand(pc_chain *chain, int count, const double *v) {
     for (int i = 0; i < PC_STATES; i++)
       chain->step[k * PC_COLUMNS + i] = node->shift[i] + pc_dot(node->root + i * PC_COLUMNS, z, PC_COLUMNS);
     if (!k) return;
-    for (int j = node->used - 1; j >= 0; j--) {
+    for (int j = (int)node->used - 1; j >= 0; j--) {
       const double *f = node->sensed + j * PC_COLUMNS;
       pc_add(z, z, node->weight[j] - node->sensed_gain[j] * pc_dot(f, z, PC_COLUMNS), f, PC_COLUMNS);
     }
