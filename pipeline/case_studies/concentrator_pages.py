@@ -19,7 +19,7 @@ def percentages(values: Iterable[float]) -> str:
 
 
 def influence() -> Picture:
-    corrections = np.linspace(-4, 4, 401)
+    corrections = np.linspace(-3, 3, 301)
     with panels(2, columns=2, height=2.8) as grid:
         for axes, gross_sd in zip(grid.axes, (1, 4), strict=True):
             axes.plot(corrections, np.ones_like(corrections), color=GREY, label="w = 1 (least squares)")
@@ -74,7 +74,7 @@ def table_2(robust: Array, plain: Array) -> Table:
 
 def table_3(found: Mapping[str, Sequence[float]], alarms: Mapping[str, float], runs: int) -> Table:
     rules = {
-        "robust": ("Robust, by probability", "robust"),
+        "robust": ("Robust, by its own threshold", "robust"),
         "robust_by_threshold": ("Robust, by the paper's thresholds", "robust"),
         "ls_by_threshold": ("Least squares, by the paper's thresholds", "ls"),
     }
@@ -118,8 +118,8 @@ def remarks(runs: int, sweep_runs: int, full: bool) -> list[str]:
         f"the paper has 10,000 throughout.{more} The paper gives neither its true values nor its noise, so "
         "the truth here is Table 1's robust columns, closed exactly. Its rates are therefore a guide, not "
         "the same test.",
-        "The nine nodes and the sds (0.5 for flow, 0.1 for grades) are inferred from Table 1. Its least- "
-        "squares columns need sds in proportion to the readings, and the flows reconciled before the "
+        "The nine nodes and the sds (0.5 for flow, 0.1 for grades) are inferred from Table 1. Its "
+        "least-squares columns need sds in proportion to the readings, and the flows reconciled before the "
         "grades. In the simulated runs, least squares has the true sds and fits everything at once.",
         "The likelihood has several maxima. The paper iterates from the readings; plantc also adds, drops "
         "and swaps suspects until no change makes the readings likelier.",

@@ -79,7 +79,7 @@ def formulate(sheet: Flowsheet) -> Problem:
     typical = [_typical(part) for part in reading[:in_streams].reshape(len(sheet.quantities), -1)]
     ranges = np.repeat([(size, floor, np.inf, size) for size in typical], len(sheet.streams), axis=0)
     start, lower, upper, nominal = np.vstack([ranges, *sheet.variables.values()]).T
-    measured, fixed = sd > 0, sd == 0
+    measured, fixed = np.asarray(sd > 0), np.asarray(sd == 0)
     for k in np.flatnonzero(fixed & ((reading < lower) | (reading > upper))):
         place = f"{sheet.streams[keys[k].stream].label}: " if k < in_streams else ""
         raise InputError(

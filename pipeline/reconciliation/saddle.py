@@ -63,6 +63,6 @@ def _solve_sparse(system: Any, right: Array) -> Array:
         for _ in range(_REFINEMENTS if np.isfinite(solution).all() else 0):
             residual = right - system @ solution
             if np.abs(residual).max() <= 1e-15 * (np.abs(solution).max() + np.abs(right).max()):
-                return solution
+                return np.asarray(solution)
             solution += factor.solve(residual)
     return solution

@@ -59,8 +59,10 @@ def simulated_plant(
     wrong = random.choice(read, min(errors, len(read)), replace=False)
     bias[wrong] = sd[wrong] * random.uniform(10, 25, len(wrong)) * random.choice([-1, 1], len(wrong))
     readings = values + bias + sd * random.normal(size=len(keys))
-    for k in read:
+    for k in read.tolist():
         sheet.measure(keys[k], readings[k], sd[k])
     return SimulatedPlant(
-        sheet, dict(zip(keys, values.tolist(), strict=True)), {keys[k]: bias[k] for k in wrong}
+        sheet,
+        dict(zip(keys, values.tolist(), strict=True)),
+        {keys[k]: float(bias[k]) for k in wrong.tolist()},
     )

@@ -26,7 +26,7 @@ class Solver:
     use_ipopt: bool
 
     def least_squares(self, start: Array) -> Array:
-        x, found = self._descend(start, 1.0 * self.problem.measured, damping=1e-2)
+        x, found = self._descend(start, self.problem.measured.astype(float), damping=1e-2)
         if not found:
             raise _failure(self.problem, x)
         return x
@@ -58,7 +58,9 @@ class Solver:
         problem = self.problem
         free = np.where(problem.fixed, 0.0, np.inf)
         unbounded = replace(problem, lower=start - free, upper=start + free)
-        projected, _ = reweight(unbounded, start, lambda _: 1.0 * problem.measured, passes=1, careful=False)
+        projected, _ = reweight(
+            unbounded, start, lambda _: problem.measured.astype(float), passes=1, careful=False
+        )
         if not np.isfinite(problem.equations(start)[1]).all():
             return
         balances = Redundancy(problem, start).linearised(problem.errors(projected))
@@ -90,7 +92,7 @@ class Solver:
         return reweight(problem, x, weigh, passes=8, tolerance=1e-2, damping=1e-2)[0]
 
     def _assuming(self, suspects: Suspects, start: Array, mixture: Contamination) -> tuple[Array, bool]:
-        weights = 1.0 * self.problem.measured
+        weights = self.problem.measured.astype(float)
         weights[list(suspects)] = [1 / (1 + variance) for variance in suspects.values()]
         if self.use_ipopt:
             near, _ = optimise(self.problem, start, weights)
@@ -144,13 +146,13 @@ def first_point(problem: Problem, ends: Ends, grades: int) -> Array:
     for share in (0.1, 0.001, 0.0):
         flowing = replace(flows, lower=np.where(unmeasured[:count], share * np.abs(flows.guess), flows.lower))
         filled, found = reweight(
-            flowing, x[:count], lambda _: 1.0 * flows.measured, passes=15, tolerance=1e-3
+            flowing, x[:count], lambda _: flows.measured.astype(float), passes=15, tolerance=1e-3
         )
         if found:
             x[:count] = filled
             break
     held = problem.holding(np.arange(len(x)) < count, x)
-    filled, found = reweight(held, x, lambda _: 1.0 * problem.measured, passes=15, tolerance=1e-3)
+    filled, found = reweight(held, x, lambda _: problem.measured.astype(float), passes=15, tolerance=1e-3)
     return filled if found else x
 
 

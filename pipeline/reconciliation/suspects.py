@@ -64,7 +64,7 @@ class Linearised:
         shares = gains / variances[:, None]
         pull[1:] = pull[0] + shares * sizes[:, None]
         stiffness[1:] = stiffness[0] + shares * gains
-        return Fit(sizes, variances, float(sizes @ own), pull, stiffness)
+        return Fit(sizes, np.asarray(variances, float), float(sizes @ own), pull, stiffness)
 
     def part(self, pool: Index, pull: Array) -> "Linearised":
         def rows(numbers: list[int]) -> Array:

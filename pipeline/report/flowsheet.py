@@ -1,8 +1,10 @@
-"""A drawing of a flowsheet, left to right, with the suspects marked."""
+"""A drawing of a flowsheet, in the direction of flow, with the suspects marked."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
+from typing import TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -18,7 +20,10 @@ from ..reconciliation.flowsheet import Key, Stream
 from .page import Picture
 from .plots import GREY, ORANGE, RED, panels
 
+Places: TypeAlias = dict[Hashable, tuple[float, float]]
+
 _MOST_STREAMS = 40
+_SIZE, _PAGE_WIDTH = 9, 10.0
 _STYLES = {
     "suspect": (RED, 2.4, "-"),
     "could be the suspect instead": (ORANGE, 2.4, "-"),
@@ -29,10 +34,8 @@ _STYLES = {
 
 def draw_flowsheet(sheet: Flowsheet, suspects: Sequence[Key], rivals: Sequence[Key] = ()) -> Picture | None:
     """The whole plant, or of a large one only the surroundings of the first suspects."""
-    streams, caption = (
-        list(sheet.streams.values()),
-        "The flowsheet. A suspect's label names the doubtful readings.",
-    )
+    streams = list(sheet.streams.values())
+    caption = "The flowsheet. A suspect's label names the doubtful readings."
     inner = set(sheet.nodes)
     if len(streams) > _MOST_STREAMS:
         streams, inner = _surroundings(sheet, suspects)
@@ -40,11 +43,14 @@ def draw_flowsheet(sheet: Flowsheet, suspects: Sequence[Key], rivals: Sequence[K
     if not streams:
         return None
     routes, places = _lay_out(streams, inner)
+    marks = {stream.name: _mark(sheet, stream.name, suspects, rivals) for stream in streams}
+    labels = [*map(_wrapped, inner), *(label for _, label in marks.values())]
+    places, width, height = _fitted(places, labels)
     xs, ys = np.array(list(places.values())).T
-    size = 9.0 if np.ptp(xs) <= 16 else 7.0
-    with panels(1, height=0.5 * np.ptp(ys) + 0.9) as grid:
+    with panels(1, height=height + 0.4) as grid:
         axes = grid.axes[0]
-        axes.set(xlim=(xs.min() - 0.3, xs.max() + 0.3), ylim=(ys.min() - 0.6, ys.max() + 0.6))
+        grid.figure.set_figwidth(width)
+        axes.set(xlim=(xs.min() - 0.5, xs.max() + 0.5), ylim=(ys.min() - 0.6, ys.max() + 0.6))
         axes.set_axis_off()
         grid.figure.set_layout_engine("none")
         axes.set_position((0.01, 0.0, 0.98, 1 - 0.35 / grid.figure.get_figheight()))
@@ -52,19 +58,13 @@ def draw_flowsheet(sheet: Flowsheet, suspects: Sequence[Key], rivals: Sequence[K
         for node in inner:
             frame = {"boxstyle": "round,pad=0.45", "facecolor": "#e8f1f8", "edgecolor": "#0b6fb0"}
             text = axes.text(
-                *places[node], short(node), ha="center", va="center", size=size, bbox=frame, zorder=3
+                *places[node], _wrapped(node), ha="center", va="center", size=_SIZE, bbox=frame, zorder=3
             )
             boxes[node] = text.get_bbox_patch()
         grid.figure.draw_without_rendering()  # gives the boxes their sizes
         for stream in streams:
-            blamed, doubted = (
-                [k.quantity for k in keys if k.stream == stream.name] for keys in (suspects, rivals)
-            )
-            plain = "flow measured" if (stream.name, "flow") in sheet.readings else "flow not measured"
-            kind = "suspect" if blamed else "could be the suspect instead" if doubted else plain
-            label = "\n".join(filter(None, [short(stream.name), short(", ".join(blamed + doubted))]))
             stops = np.array([places[stop] for stop in routes[stream.name]])
-            _draw_stream(axes, stops, boxes.get(stream.target or ""), kind, label, size)
+            _draw_stream(axes, stops, boxes.get(stream.target or ""), *marks[stream.name])
         grid.figure.legend(
             *zip(*{h.get_label(): (h, h.get_label()) for h in axes.lines}.values(), strict=True),
             ncols=4,
@@ -77,7 +77,30 @@ def short(text: str, most: int = 18) -> str:
     return text if len(text) <= most else f"{text[: most - 7]}…{text[-6:]}"
 
 
-def _draw_stream(axes: Axes, stops: Array, target: Patch | None, kind: str, label: str, size: float) -> None:
+def _wrapped(name: str) -> str:
+    return textwrap.fill(short(name, 30), 12)
+
+
+def _mark(sheet: Flowsheet, name: str, suspects: Sequence[Key], rivals: Sequence[Key]) -> tuple[str, str]:
+    """A stream's style and label."""
+    blamed, doubted = ([key.quantity for key in keys if key.stream == name] for keys in (suspects, rivals))
+    plain = "flow measured" if (name, "flow") in sheet.readings else "flow not measured"
+    kind = "suspect" if blamed else "could be the suspect instead" if doubted else plain
+    return kind, "\n".join(filter(None, [_wrapped(name), _wrapped(", ".join(blamed + doubted))]))
+
+
+def _fitted(places: Places, labels: Sequence[str]) -> tuple[Places, float, float]:
+    """The places, turned to run downwards if the page is too narrow, and the inches that the labels need."""
+    lines = [label.split("\n") for label in labels]
+    across = 0.075 * max(len(line) for label in lines for line in label) + 0.25
+    down = 0.15 * max(map(len, lines)) + 0.2
+    columns, rows = np.ptp(list(places.values()), axis=0)
+    if (columns + 1) * across > 1.1 * _PAGE_WIDTH and rows < columns:
+        places, columns, rows = {stop: (-y, -x) for stop, (x, y) in places.items()}, rows, columns
+    return places, max((columns + 1) * across, _PAGE_WIDTH), rows * down + down
+
+
+def _draw_stream(axes: Axes, stops: Array, target: Patch | None, kind: str, label: str) -> None:
     colour, width, dashes = _STYLES[kind]
     along = np.linspace(0, len(stops) - 1, 30 * len(stops) - 29)
     curve = PchipInterpolator(np.arange(len(stops)), stops)(along)
@@ -90,9 +113,8 @@ def _draw_stream(axes: Axes, stops: Array, target: Patch | None, kind: str, labe
     axes.add_patch(head)
     frame = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none"}
     ink = "#1d2733" if colour == GREY else colour
-    axes.text(
-        *stops[len(stops) // 2], label, ha="center", va="center", size=size, color=ink, bbox=frame, zorder=5
-    )
+    x, y = stops[len(stops) // 2]
+    axes.text(x, y, label, ha="center", va="center", size=_SIZE, color=ink, bbox=frame, zorder=5)
 
 
 def _surroundings(sheet: Flowsheet, suspects: Sequence[Key]) -> tuple[list[Stream], set[str]]:
@@ -107,9 +129,7 @@ def _surroundings(sheet: Flowsheet, suspects: Sequence[Key]) -> tuple[list[Strea
     return streams, nodes
 
 
-def _lay_out(
-    streams: Sequence[Stream], inner: set[str]
-) -> tuple[dict[str, list[Hashable]], dict[Hashable, tuple[float, float]]]:
+def _lay_out(streams: Sequence[Stream], inner: set[str]) -> tuple[dict[str, list[Hashable]], Places]:
     """Each stream's stops, and where each stop lies: layers by longest path, rows by neighbours' means."""
     ends: dict[str, tuple[Hashable, Hashable]] = {
         s.name: (
@@ -139,7 +159,7 @@ def _lay_out(
         layer |= between
         routes[name] = [source, *between, target]
     links = nx.MultiGraph([pair for route in routes.values() for pair in pairwise(route)])
-    places: dict[Hashable, tuple[float, float]] = {}
+    places: Places = {}
     top = 0.0
     for part in nx.connected_components(links):
         rows = _rows(links, {stop: column for stop, column in layer.items() if stop in part})

@@ -60,8 +60,9 @@ def periods_report(periods: Periods, source: str) -> Report:
         for value in result.gross_errors
         if value.alternatives
     )
-    for keys, _ in pairs.most_common(3):
-        verdict += f"\nThe balances cannot tell {listing(map(str, keys), most=5)} apart."
+    for keys, times in pairs.most_common(3):
+        names = listing(map(str, keys), most=5)
+        verdict += f"\nIn {_count(times, 'period')}, the balances cannot tell {names} apart."
     meters = [
         (r.stream, r.quantity, r.suspected, r.checked, r.mean_size, r.persistent) for r in periods.records
     ]

@@ -102,9 +102,8 @@ def _name_ticks(axes: Axes, names: Sequence[str], kind: str) -> None:
     step = 1 if len(names) <= _MOST_LABELS else math.ceil(len(names) / 15)
     labels = [short(str(name)) for name in names[::step]]
     crowded = len(labels) * max(map(len, labels)) > 100
-    axes.set_xticks(
-        range(0, len(names), step), labels, **({"rotation": 40, "ha": "right"} if crowded else {})
-    )  # type: ignore[arg-type]
+    rotation, side = (40, "right") if crowded else (0, "center")
+    axes.set_xticks(range(0, len(names), step), labels, rotation=rotation, ha=side)
     axes.set(xlim=(-0.7, len(names) - 0.3), xlabel=kind)
     axes.set_axisbelow(True)
     axes.grid(visible=False, axis="x")
