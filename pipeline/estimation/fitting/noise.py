@@ -75,9 +75,13 @@ def tune_noise(
                 raise NumericalError(
                     "The readings have no finite likelihood. Check the model and the starts."
                 )
+            # From the edge of the flat part, slopes show whether a level can take over from another.
+            lifted = point
+            for k in range(len(point)):
+                lifted = np.minimum(_raised(likelihood, lifted, k, 4 * _SLIGHT), first + _RANGE)
             found = minimize(
                 lambda trial, level=level: min(level - likelihood.total(trial), 1e6) / likelihood.count,
-                point,
+                lifted,
                 method="L-BFGS-B",
                 bounds=np.column_stack([first - _RANGE, first + _RANGE]),
                 options={"eps": 1e-5, "ftol": 1e-3 / likelihood.count, "gtol": 1e-7, "maxiter": 60},
@@ -180,8 +184,14 @@ def _without_the_needless(
         if k < drifts:
             point = np.where(direction, -np.inf, point)
     for k in np.flatnonzero(~is_known[drifts:]) + drifts:
-        floor, direction = likelihood.total(point) - _SLIGHT, np.eye(len(point))[k]
-        for step in _RANGE / 2.0 ** np.arange(8):
-            if likelihood.total(point + step * direction) >= floor:
-                point = point + step * direction
+        point = _raised(likelihood, point, k, _SLIGHT)
     return point, is_known
+
+
+def _raised(likelihood: _Likelihood, point: Array, k: int, cost: float) -> Array:
+    """The point with level k as high as this much log-likelihood pays for."""
+    floor, direction = likelihood.total(point) - cost, np.eye(len(point))[k]
+    for step in _RANGE / 2.0 ** np.arange(8):
+        if likelihood.total(point + step * direction) >= floor:
+            point = point + step * direction
+    return point

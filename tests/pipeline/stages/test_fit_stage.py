@@ -108,3 +108,12 @@ def test_bad_input_is_refused_and_nothing_is_written(plantc, study, old, new, me
     run = plantc("fit", study)
     assert (run.code, run.out.exists()) == (2, False)
     assert message in run.stderr and "study.toml" in run.stderr
+
+
+def test_an_algebraic_loop_with_no_compiler(plantc, study, monkeypatch):
+    monkeypatch.setenv("CC", str(study.parent / "no-such-compiler"))
+    loop = MODEL.replace("equation", "  Real z(start = 1);\nequation\n  z + z^3 = x + x^3;")
+    (study.parent / "Lag.mo").write_text(loop.replace("a * x", "a * z"))
+    run = plantc("fit", study)
+    assert run.summary["native"] is False
+    assert run.summary["parameters"] == pytest.approx({"a": 0.5, "b": 2}, rel=0.005)

@@ -79,4 +79,5 @@ def test_a_saturated_sensor_keeps_its_noise():
     study = Study(model, data={"step": 1.0}, inputs={"u": "u"}, sensors={"y": {"sd": 0.5}})
     noise = study.fit(pd.DataFrame({"u": u, "y": readings}), noise=True, starts=1).noise
     assert noise.saturated == {"y": np.sum(readings == 2)}
-    assert noise.sensors["y"].value == pytest.approx(0.1, rel=0.3)
+    assert noise.sensors["y"].value == pytest.approx(0.1, rel=0.15)
+    assert noise.drifts["x"].value == pytest.approx(0.1, rel=0.15)
