@@ -12,9 +12,12 @@ from .faults import Fault
 from .filters import Filters
 from .findings import Finding, Hypothesis, rivals_in
 from .history import History
+from .outliers import find_outliers
 from .search import CONTENTION, Label, Ranges, Ranking, ranked, rescore, search, search_near
+from .sizing import climb
 
-_MOST_LEFT = 0.1  # of the innovations' excess, for a fault that fits only roughly
+_MOST_TRIM = 0.1  # of a size
+_MOST_LEFT = 0.03  # of the innovations' excess, for a fault that fits only roughly
 
 
 @dataclass(frozen=True)
@@ -44,47 +47,69 @@ class Isolator:
     findings: Sequence[Finding]
     evidence: float
     level: float
+    window: int
 
     def explain(self, alarm: int, open_findings: Sequence[Finding]) -> Explanation:
         """For an alarm on this row. `open_findings` may be revised. Empty where nothing fits."""
-        row = alarm - self.history.first
+        row, needed = alarm - self.history.first, self.evidence * self.level
         bank = self.filters.scout_bank(self.history, self.findings)
+        wild_gain, wild = find_outliers(bank, max(0, row - self.window), self.level)
+        spikes = Explanation(outliers=[(self.history.first + at, sensor) for at, sensor in wild])
+        if not wild or wild_gain < 0.8 * needed:
+            wild_gain = -math.inf
+        elif len(wild) == 1:
+            return spikes
         fresh = search(bank, self._possible(self.findings), self.ranges, row)
         gain = fresh[0].log_ratio if fresh else -math.inf
-        wild_gain, wild = bank.outliers(max(0, row - 2 * (len(bank.time) - row)))
-        for old in reversed(open_findings):
-            others = self._without(old)
-            other_bank = self.filters.scout_bank(self.history, others)
-            revised = search_near(other_bank, old.ranking, self.ranges)
-            revised_gain = revised[0].log_ratio - other_bank.log_ratio(old)
-            # One fault is likelier than two, so a second must earn its own evidence.
-            if revised_gain > max(max(gain, wild_gain) - self.evidence * self.level, self.evidence / 2) and (
-                level := self._level_with(other_bank, revised[0])
-            ):
-                return Explanation((self._weighed(revised, others, level, old),), old)
-        if wild and wild_gain > max(gain - 2, self.evidence * self.level / 2):
-            return Explanation(outliers=[(self.history.first + at, sensor) for at, sensor in wild])
-        if gain < self.evidence * self.level:
+        if wild_gain > gain:
+            return spikes
+        # One fault is likelier than two, so a second must earn its own evidence.
+        to_beat = max(gain - needed, needed / 2)
+        for old in reversed(self.findings):
+            if old in open_findings:
+                revision = self._revision(old, to_beat)
+            else:
+                revision = self._trim(old, to_beat) if old.ranking and old.kind != "failed" else None
+            if revision:
+                return Explanation((revision,), old)
+        if gain < needed:
             return Explanation()
         if level := self._level_with(bank, fresh[0]):
             ranking = self._weighed(fresh, self.findings, level)
             return Explanation((ranking,) if ranking[0].log_ratio >= self.evidence else ())
-        return self._pair(bank, fresh, row)
+        both = self._pair(bank, fresh, row)
+        return spikes if not both.rankings and wild_gain > -math.inf else both
 
     def review(self, old: Finding) -> Ranking:
-        """The ranking behind a finding, with its contenders weighed again on all the rows since."""
-        others, leader = self._without(old), old.ranking[0]
-        close = [
-            other
-            for other in old.ranking
-            if other.log_ratio > leader.log_ratio - CONTENTION
-            or (other.target == old.target and other.log_ratio > leader.log_ratio / 2)
-        ]
+        """The ranking behind a finding, weighed again on all the rows since."""
+        others = self._without(old)
         bank = self.filters.scout_bank(self.history, others)
-        found = search_near(bank, close, self.ranges)
+        found = search_near(bank, old.ranking, self.ranges)
         level = max(self.level, _mean(bank.misfit(found[0])[bank.row_at(found[0].onset) :]))
-        found = self._weighed(found, others, level, old)
-        return _joined(found, [other for other in old.ranking if other not in close], leader)
+        return self._weighed(found, others, level, old)
+
+    def _revision(self, old: Finding, to_beat: float) -> Ranking | None:
+        """Another account of this finding, if one gains more than `to_beat` and fits."""
+        others = self._without(old)
+        bank = self.filters.scout_bank(self.history, others)
+        found = search_near(bank, old.ranking, self.ranges)
+        if found[0].log_ratio - bank.log_ratio(old) > to_beat and (level := self._level_with(bank, found[0])):
+            return self._weighed(found, others, level, old)
+        return None
+
+    def _trim(self, old: Finding, to_beat: float) -> Ranking | None:
+        """A small change of size in a finding whose onset is long past. A drift's error grows without end."""
+        bank = self.filters.scout_bank(self.history, self._without(old))
+        reach = max(_MOST_TRIM * abs(old.size), 5 * (old.size_sd or 0))
+
+        def height(size: float) -> float:
+            return bank.log_ratio(old.model_copy(update={"size": size}))
+
+        peak = climb(height, old.size, reach / 4, old.size - reach, old.size + reach, 4) if reach else None
+        if not peak or not peak.height - height(old.size) > to_beat:
+            return None
+        leader = old.ranking[0].model_copy(update={"size": peak.size, "size_sd": peak.sd})
+        return (leader, *old.ranking[1:]) if self._level_with(bank, leader) else None
 
     def _pair(self, bank: Bank, fresh: Ranking, row: int) -> Explanation:
         """Two faults that began too close together to be found one after the other."""
@@ -117,7 +142,10 @@ class Isolator:
     def _weighed(
         self, ranking: Ranking, known: Sequence[Fault], level: float, old: Finding | None = None
     ) -> Ranking:
-        """The scout's ranking as the particle bank has it, if there is one, with the noise at `level`."""
+        """The scout's ranking as the particle bank has it, if there is one, with the noise at `level`.
+
+        For an `old` finding, whose rows may be many, the particles weigh only the contenders.
+        """
         leader = ranking[0]
         close = [h for h in ranking if not old or h.log_ratio > leader.log_ratio - CONTENTION]
         onset = min(fault.onset for fault in [*close, old or leader])
@@ -149,7 +177,7 @@ class Isolator:
 
 def _joined(found: Ranking, rest: Sequence[Hypothesis], leader: Hypothesis) -> Ranking:
     """`found`, then the hypotheses that were not weighed again, as far behind as they were of `leader`."""
-    shift = min(found[0].log_ratio - leader.log_ratio, 0.0)
+    shift = found[0].log_ratio - leader.log_ratio
     return ranked([*found, *(h.model_copy(update={"log_ratio": h.log_ratio + shift}) for h in rest)])
 
 

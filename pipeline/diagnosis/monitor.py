@@ -107,14 +107,14 @@ class Monitor(Core):
 
     def conclude(self) -> None:
         """As at the end of a log: settle any alarm on the rows so far, and weigh the findings again."""
-        if self.alarm:
+        while self.alarm:
             self._watch.decide(is_last=True)
         self._watch.decide()
 
     def tell(self, fault: Fault) -> None:
         """Take this fault as certain, in place of any found in the same target, and correct from its onset.
 
-        The estimator can go back only as far as the rows that are kept: at least five windows.
+        The estimator can go back only as far as the rows that are kept: at least 16 windows.
         """
         if not isinstance(fault, Fault):
             raise InputError(

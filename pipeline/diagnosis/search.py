@@ -53,12 +53,12 @@ class Profile:
         return self.peaks[row].height
 
     def scan(self, guess: int, alarm: int) -> None:
-        """Try the guess, then onsets ever further before the alarm, until the fit has fallen off."""
+        """Try the guess, then onsets ever further before the alarm, until the fit no longer gains."""
         self.visit(guess, rounds=4)
-        back, falls = 0, 0
-        while falls < 2 and back < 3 * alarm + 2:
-            row = max(alarm - back, 0)
-            falls = falls + 1 if self.visit(row) < self.height - 3 and row < guess else 0
+        back, idle = 0, 0
+        while idle < 2 and back < 3 * alarm + 2:
+            row, to_beat = max(alarm - back, 0), self.height + 1
+            idle = idle + 1 if self.visit(row) < to_beat and row < guess else 0
             back = 3 * back + 2
 
     def refine(self, stride: int) -> None:
@@ -118,21 +118,21 @@ def search(bank: Bank, labels: Iterable[Label], ranges: Ranges, alarm: int) -> R
         profile.scan(guess, alarm)
     top = -math.inf
     for profile in sorted(profiles, key=lambda profile: -profile.height):
-        if profile.height >= min(top - CONTENTION, top / 2):
+        if _contends(profile.height, top):
             profile.refine(max(2, abs(alarm - profile.row) // 3))
             top = max(top, profile.height)
     return ranked(profile.hypothesis() for profile in profiles)
 
 
 def search_near(bank: Bank, earlier: Sequence[Hypothesis], ranges: Ranges) -> Ranking:
-    """These hypotheses again, now that there are more rows, each from its last onset and size."""
-    found = []
+    """These hypotheses again, on more rows or with other faults known, each from its last onset and size."""
+    found, top = [], -math.inf
     for old in earlier:
         profile = Profile(bank, (old.kind, old.target), ranges)
-        profile.visit(bank.row_at(old.onset), rounds=4, near=old)
-        profile.visit(bank.row_at(earlier[0].onset))
-        if profile.height >= max((other.log_ratio / 2 - CONTENTION for other in found), default=-math.inf):
+        if _contends(profile.visit(bank.row_at(old.onset), rounds=2, near=old), top):
+            profile.visit(bank.row_at(earlier[0].onset))
             profile.refine(4)
+        top = max(top, profile.height)
         found.append(profile.hypothesis())
     return ranked(found)
 
@@ -152,3 +152,8 @@ def rescore(bank: Bank, ranking: Sequence[Hypothesis], ranges: Ranges) -> Rankin
 
 def ranked(hypotheses: Iterable[Hypothesis]) -> Ranking:
     return tuple(sorted(hypotheses, key=lambda hypothesis: -hypothesis.log_ratio))
+
+
+def _contends(height: float, top: float) -> bool:
+    """Whether a better onset might yet close the gap."""
+    return height >= min(top - CONTENTION, top / 2)

@@ -41,7 +41,7 @@ def climb(
             size, stride = max(seen, key=seen.__getitem__), stride / 4
             continue
         slope, bend = (right - left) / 2, 2 * middle - left - right
-        if bend <= 1e-9 * max(1.0, abs(middle)):
+        if bend <= 1e-9 + 1e-14 * abs(middle):
             if abs(slope) < 1e-6:
                 break
             size, stride = max(seen, key=seen.__getitem__), 3 * stride

@@ -18,8 +18,8 @@ from .isolation import Explanation, Isolator
 from .search import Label, Ranges, Ranking
 from .settings import DiagnosisSettings
 
-KEPT_WINDOWS = 5  # how far before an alarm an onset can lie
-OPEN_WINDOWS = 16  # for how long after its onset a finding can be revised
+KEPT_WINDOWS = 16  # how far before an alarm an onset can lie
+OPEN_WINDOWS = 24  # for how long after its onset a finding can be revised
 _MOST_EVENTS = 10_000
 _LEVEL_MARGIN = 1.3  # on a noise level that was measured over one window
 
@@ -123,6 +123,9 @@ class Watch(Kernel):
         result = self._accept(explanation, float(history.time[notes.alarm - history.first]))
         if result is None:
             self._give_up()
+        elif explanation.outliers and (row := self._first_alarm(history.end - notes.alarm)) is not None:
+            self.note(alarm=row, due=max(row + 1 + self.window // 4, history.end + 1))  # there is more to it
+            return result
         self.note(alarm=None)
         self._plan_review()
         return result
@@ -178,13 +181,16 @@ class Watch(Kernel):
             history.end,
             history.held[-1],
         )
-        if notes.alarm is None:
-            tested = slice(max(notes.tested_from - history.first, 0), None)
-            raised = self.test.exceeded(history.time[tested], history.misfit[tested], notes.level, len(rows))
-            if raised.any():
-                row = history.end - len(rows) + int(raised.argmax())
-                self.note(alarm=row, due=row + 1 + self.window // 4)
-                self.record("alarm", time=float(rows[raised.argmax(), 0]))
+        if notes.alarm is None and (row := self._first_alarm(len(rows))) is not None:
+            self.note(alarm=row, due=row + 1 + self.window // 4)
+            self.record("alarm", time=float(history.time[row - history.first]))
+
+    def _first_alarm(self, count: int) -> int | None:
+        """The first of the last `count` rows at which the test is exceeded."""
+        history, notes = self.history, self.notes
+        tested = slice(max(notes.tested_from - history.first, 0), None)
+        raised = self.test.exceeded(history.time[tested], history.misfit[tested], notes.level, count)
+        return history.end - count + int(raised.argmax()) if raised.any() else None
 
     def _pruned(self, history: History) -> History:
         """At a checkpoint: drop the rows that nothing can need, and lower the noise level if all is calm."""
@@ -208,13 +214,20 @@ class Watch(Kernel):
         chance = self.test.chance(np.ptp(history.time) / max(len(history.time) - 1, 1))
         evidence = float(np.clip(-np.log(chance), 8, 40))
         return Isolator(
-            self.filters, self.labels, self.ranges, history, notes.findings, evidence, notes.level
+            self.filters,
+            self.labels,
+            self.ranges,
+            history,
+            notes.findings,
+            evidence,
+            notes.level,
+            self.window,
         )
 
     def _accept(self, explanation: Explanation, detected: float) -> Array | None:
         history, findings = self.history, self.notes.findings
         if explanation.replaces:
-            return self._revise(explanation.replaces, explanation.rankings[0])
+            return self._revise(explanation.replaces, explanation.rankings[0], is_news=True)
         if explanation.outliers:
             rows = history.rows.copy()
             for row, sensor in explanation.outliers:
@@ -246,12 +259,12 @@ class Watch(Kernel):
             self.record("withdrawn", old)
         return result
 
-    def _revise(self, old: Finding, ranking: Ranking) -> Array | None:
+    def _revise(self, old: Finding, ranking: Ranking, is_news: bool = False) -> Array | None:
         is_same = ranking[0].label == (old.kind, old.target)
         new = self._finding(ranking, old.detected, old.isolated if is_same else float(self.state["time"]))
         findings = tuple(new if finding is old else finding for finding in self.notes.findings)
         result = self.correct(findings, min(old.onset, new.onset))
-        if result is not None and not is_same:
+        if result is not None and (is_news or not is_same):
             self.record("revised", new)
         return result
 

@@ -14,6 +14,7 @@ from .page import Report, Section, Table, with_unit
 MOST_FAULTS = 8  # with a section of their own
 MOST_RANKED = 8
 MOST_EVENTS = 60
+_MANY = 4  # faults in one log
 _NOISY, _QUIET = 1.5, 0.25  # limits on the mean normalised innovation squared
 
 _EVENTS = {
@@ -29,6 +30,11 @@ _EVENTS = {
 def date_of(log: Log, time: float) -> Any:
     """The date of the row at this time."""
     return log.stamps.take([min(int(np.searchsorted(log.time, time)), len(log) - 1)]).tolist()[0]
+
+
+def size_unit(model: Model, fault: Fault) -> str:
+    unit = "" if model[fault.target].unit == "1" else model[fault.target].unit
+    return f"{unit} per {model.time_unit}".strip() if fault.kind == "drift" else unit
 
 
 def diagnosis_report(model: Model, log: Log, found: Diagnosis, window: int) -> Report:
@@ -63,14 +69,11 @@ class _Words:
         digits = 1 + np.log10(max(abs(time) / (np.ptp(self.log.time) or 1), 1) * max(len(self.log), 100))
         return with_unit(time, self.model.time_unit, max(int(digits), len(f"{abs(time):.0f}")))
 
-    def unit(self, fault: Fault) -> str:
-        unit = self.model[fault.target].unit
-        unit = "" if unit == "1" else unit
-        return f"{unit} per {self.model.time_unit}".strip() if fault.kind == "drift" else unit
-
     def fault(self, fault: Fault) -> str:
         size = with_unit(
-            abs(fault.size) if fault.kind in ("bias", "drift") else fault.size, self.unit(fault), 4
+            abs(fault.size) if fault.kind in ("bias", "drift") else fault.size,
+            size_unit(self.model, fault),
+            4,
         )
         return {
             "stuck": f"{fault.target} is stuck at {size}",
@@ -82,6 +85,8 @@ class _Words:
 
 def _verdict(words: _Words, found: Diagnosis) -> str:
     sentences = []
+    if found.faults and (found.unexplained or found.after.nis > _NOISY or len(found.faults) >= _MANY):
+        sentences.append("Doubt what follows: a model that misses the plant can give such findings.")
     for fault in found.faults[:MOST_FAULTS]:
         sentences.append(f"{words.fault(fault)} from {words.time(fault.onset)} on.")
         if fault.rivals:
@@ -111,10 +116,8 @@ def _advice(found: Diagnosis) -> list[str]:
             "To tell the rivals apart, move the inputs and log on, or list what you have checked "
             "as `trusted` under [diagnosis]."
         )
-    if found.unexplained:
-        advice.append(
-            "An alarm with no fault points to the model: make a parameter that may have changed an unknown."
-        )
+    if found.unexplained or len(found.faults) >= _MANY:
+        advice.append("Suspect the model: make a parameter that may have changed an unknown, with a drift.")
     size = f"The innovations are {found.after.nis**0.5:.2g} times as large as the study's noise implies"
     if found.after.nis > _NOISY:
         advice.append(f"{size}, so model error can pass for a fault. `plantc fit --noise` tunes the noise.")
@@ -127,7 +130,11 @@ def _fault_section(words: _Words, found: Diagnosis, fault: Finding) -> Section:
     rows = [
         [
             *(h.kind, h.target, words.time(h.onset), h.size, h.size_sd and float(f"{h.size_sd:.2g}")),
-            *(words.unit(h), round(h.log_ratio, 1), "chosen" if not k else "rival" * (h in fault.rivals)),
+            *(
+                size_unit(words.model, h),
+                round(h.log_ratio, 1),
+                "chosen" if not k else "rival" * (h in fault.rivals),
+            ),
         ]
         for k, h in enumerate(fault.ranking[:MOST_RANKED])
     ]
