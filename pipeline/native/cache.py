@@ -17,7 +17,7 @@ from .progress import waiting
 
 Loaded = TypeVar("Loaded")
 
-_libraries: dict[tuple[str, Compiler | None], ctypes.CDLL | None] = {}
+_libraries: dict[tuple[str, bool, Compiler | None], ctypes.CDLL | None] = {}
 _reasons_given: set[str] = set()
 
 
@@ -29,10 +29,15 @@ def load_library(source: str, what: str, threads: bool = False) -> ctypes.CDLL |
     """The compiled source, or None where the virtual machine must be used."""
     if not wants_native():
         return None
-    key = (_digest(source.encode()), find_compiler())
+    key = (source, threads, find_compiler())
     if _libraries.get(key) is None:
         _libraries[key] = load_compiled(source, what, ctypes.CDLL, threads=threads)
     return _libraries[key]
+
+
+def recipe_of(library: ctypes.CDLL) -> tuple[str, bool]:
+    """The `source` and `threads` that `load_library` made it from."""
+    return next(key[:2] for key, loaded in _libraries.items() if loaded is library)
 
 
 def load_compiled(

@@ -1,5 +1,6 @@
 """Signs of life on a terminal, during long builds and runs."""
 
+import importlib.util
 import sys
 import threading
 import time
@@ -24,7 +25,7 @@ def waiting(what: str, total: float | None = None) -> Iterator[Callable[[float],
     finished, began = threading.Event(), time.monotonic()
 
     def show() -> None:
-        if finished.wait(_PATIENCE):
+        if finished.wait(_PATIENCE) or not importlib.util.find_spec("rich"):  # exported packages lack it
             return
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn

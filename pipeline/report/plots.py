@@ -1,6 +1,5 @@
 """The look of every plot, and thinning of long series."""
 
-import io
 import math
 import warnings
 from collections.abc import Iterator
@@ -10,10 +9,12 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from numpy.typing import NDArray
 
+from ...observability.canvas import indexed_png
 from .page import Picture
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0b6fb0", "#e08a00", "#1b8a5a", "#c43d2f", "#8a5cb8", "#5b6672"
@@ -41,7 +42,7 @@ class Panels:
     def __init__(self, count: int, columns: int, height: float, share_x: bool) -> None:
         columns = min(columns, count)
         rows = math.ceil(count / columns)
-        self.figure = Figure(figsize=(10, height * rows + 0.6), layout="constrained")
+        self.figure = Figure(figsize=(10, height * rows + 0.6), dpi=110, layout="constrained")
         self.axes: list[Axes] = []
         for k in range(count):
             first = self.axes[0] if share_x and k else None
@@ -62,11 +63,11 @@ class Panels:
         self.figure.legend(entries.values(), entries, loc="outside upper right", ncols=min(len(entries), 6))
 
     def picture(self, caption: str = "") -> Picture:
-        buffer = io.BytesIO()
+        canvas = FigureCanvasAgg(self.figure)
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-        return Picture(buffer.getvalue(), caption)
+            canvas.draw()  # type: ignore[no-untyped-call]
+        return Picture(indexed_png(np.asarray(canvas.buffer_rgba())), caption)  # type: ignore[no-untyped-call]
 
 
 @contextmanager

@@ -43,7 +43,7 @@ PC_LOCAL void pc_reflect_four(double *restrict rows, int count, const double *re
     }
     PC_WHOLE for (int k = 0; k < 8; k++) {
       double dot = pc_total(sums[k / 4][k % 4]);
-      PC_WHOLE for (int j = 0; j < k % 4; j++) dot -= push[k / 4][j] * overlap[k % 4][j];
+      for (int j = 0; j < k % 4; j++) dot -= push[k / 4][j] * overlap[k % 4][j];
       cross[k / 4 * stride + k % 4] = dot, push[k / 4][k % 4] = gain[k % 4] * dot;
     }
     for (int l = 0; l < n; l += PC_WIDTH) {

@@ -33,8 +33,9 @@ typedef double pc_vector;
 #define PC_SIMD
 #endif
 
-/* PC_WHOLE unrolls a short loop, and PC_UNROLL one over the states of a small model. */
-#if defined(__GNUC__)
+/* PC_WHOLE unrolls a short loop, and PC_UNROLL one over the states of a small model. With sanitizers, GCC
+   warns of such hints, so only tuned builds get them. */
+#if defined(__GNUC__) && defined(PC_SIMD_PRAGMAS)
 #define PC_WHOLE _Pragma("GCC unroll 32")
 #else
 #define PC_WHOLE

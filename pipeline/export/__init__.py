@@ -1,0 +1,1 @@
+"""Estimators and controllers as a Python package and C sources that do without plantc."""
