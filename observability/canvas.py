@@ -85,9 +85,10 @@ class Canvas:
         zoom = min(
             2.0, math.sqrt(_MOST_PIXELS / (self.width * self.height)), 30_000 / max(self.width, self.height)
         )
-        renderer: Any = RendererAgg(math.ceil(zoom * self.width), math.ceil(zoom * self.height), 72 * zoom)
+        pixels = math.ceil(zoom * self.width), math.ceil(zoom * self.height)
+        renderer: Any = RendererAgg(*pixels, 72 * zoom)  # type: ignore[no-untyped-call]
         flip = Affine2D().scale(zoom, -zoom).translate(0, renderer.height)
-        paper = [
+        paper: list[Step] = [
             [(-1, -1)],
             [(self.width + 9, -1)],
             [(self.width + 9, self.height + 9)],

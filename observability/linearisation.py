@@ -133,7 +133,7 @@ class _Flow:
         for bind, arrays in ((buffer.set_arg, (self.x, self.z, self.row)), (buffer.set_res, results)):
             for k, array in enumerate(arrays):
                 if array.size:
-                    bind(k, memoryview(array))
+                    bind(k, array.data)
 
         def call() -> bool:
             try:

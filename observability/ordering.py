@@ -50,7 +50,7 @@ class _Order:
 
     def sweep(self, downwards: bool) -> None:
         """Sort each layer by where its items' neighbours are in the layer before."""
-        members = defaultdict(list)
+        members: dict[int, list[float]] = defaultdict(list)
         for item, box in enumerate(self._boxes):
             outside = [k for k in self._above[item] + self._below[item] if self._boxes[k] != box]
             members[box] += [self._place[k] for k in (item, *outside)]

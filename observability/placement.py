@@ -84,7 +84,7 @@ def make_offer(problem: Problem, candidates: Candidates) -> Offer:
         candidates = dict.fromkeys(names_in(candidates, "candidates"), 1.0)
     for name, cost in candidates.items():
         problem.system.variable(name)
-        if not isinstance(cost, float | Real) or not 0 < cost < math.inf:
+        if not isinstance(cost, float | Real) or not 0 < float(cost) < math.inf:
             raise InputError(f"The cost of the candidate {name} must be a number above 0, not {cost!r}.")
     measured = set(problem.sensors)
     costs = {name: float(cost) for name, cost in candidates.items() if name not in measured}
@@ -108,7 +108,8 @@ def place_by_rank(ranker: Ranker, graph: Digraph, offer: Offer) -> Placement:
     search = _Search(ranker, offer.weights)
     if search.suffices([]):
         return offer.placement((), True, "rank")
-    exact, alternatives = False, ()
+    exact = False
+    alternatives: tuple[str, ...] = ()
     search.best = list(ranker.values_to_fix(name for name in search.names if name in graph.states))
     try:
         if not search.best and not search.suffices(search.names):

@@ -59,6 +59,6 @@ def names_in(names: Iterable[str], what: str) -> tuple[str, ...]:
 def with_kind(unknown: Unknown, kind: Kind) -> Unknown:
     """The same unknown, less any key that this kind does not take."""
     dropped = {"tau"} | ({"drift"} if kind == "constant" else set())
-    return Unknown(
-        **{key: value for key, value in unknown.given().items() if key not in dropped} | {"kind": kind}
-    )
+    keys = {key: value for key, value in unknown.given().items() if key not in dropped}
+    keys["kind"] = kind
+    return Unknown(**keys)

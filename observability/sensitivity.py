@@ -172,7 +172,7 @@ def _reachable_sd(run: Linearisation, times: Array, weights: Array, priors: list
         block[m : m + n, m:] = root @ run.transitions[k - 1].T if k else root
         block[m + n :, m:] = drift * np.sqrt(times[k] - times[k - 1] if k else 0)
         block[m:, :m] = block[m:, m:] @ gradient.T
-        root = np.linalg.qr(block, mode="r")[m:, m:]
+        root = np.asarray(np.linalg.qr(block, mode="r"))[m:, m:]
         sd[k] = np.linalg.norm(root, axis=0)
     sd[(sd > _UNLEARNT) & np.isinf(start)] = np.inf
     return np.asarray(sd * run.scales)

@@ -7,6 +7,7 @@ import casadi as ca
 from ...models import Model, Unknown, load
 from ...models.errors import listing
 from ...observability import Bud, Cactus, Observability, draw, observe, spans
+from ...observability.wording import competition
 from ..report.observe import cacti_table, kinds_table
 from ..report.page import Picture
 from .result import CaseResult, Claim
@@ -49,8 +50,7 @@ def with_upstream(section: Model) -> Model:
     return plant
 
 
-def run(full: bool = False) -> CaseResult:
-    """The analysis is exact, so `full` changes nothing."""
+def run() -> CaseResult:
     model = load("electrowinning")
     paper = observe(model, unknowns=UNKNOWNS)
     constant = observe(model, unknowns=UNKNOWNS | {"pb_CuSO4": Unknown(kind="constant")})
@@ -77,12 +77,17 @@ def run(full: bool = False) -> CaseResult:
     buds = listing(listing(bud.cycle) for bud in copper.buds)
     remarks = [
         "The paper says that a constant or ramp pb_CuSO4 loses structural observability, since its cactus "
-        f"loses a bud. But other cacti span the graph: the stem {' → '.join(copper.stem)} with the bud {buds}. "
-        "The rank test agrees, so our verdict differs from the paper's.",
-        f"Five constants cannot be matched to four sensors. {five.verdict}".replace("\n", " "),
+        f"loses a bud. But other cacti span the graph: the stem {' → '.join(copper.stem)} with the bud "
+        f"{buds}. The rank test agrees, so our verdict differs from the paper's.",
+        f"Five constants cannot be matched to four sensors: at a steady state, "
+        f"{competition(five.structure)}. The rank test finds the same variables lost while the inputs are "
+        "held, and none once they move."
+        if set(five.lost_if_held) == set(five.structure.competing) and five.observable
+        else five.verdict,
         "The paper does not give the leaching and purification sections, so the decomposition is shown on an "
-        f"illustrative plant with two leach tanks of our own. Its observable part takes {listing(part.from_rest)} "
-        f"from the rest. Measuring {listing(whole.placement.sensors)} would make all of it observable.",
+        f"illustrative plant with two leach tanks of our own. Its observable part takes "
+        f"{listing(part.from_rest)} from the rest. Measuring {listing(whole.placement.sensors)} would make "
+        "all of it observable.",
     ]
     pictures = {
         "cacti.png": Picture(
@@ -108,9 +113,10 @@ def run(full: bool = False) -> CaseResult:
         for name, case in cases.items()
     }
     is_refuted = all(case.structure.observable and case.observable for case in (constant, ramp))
+    finding = "observable, as" if paper.observable else "not observable, against what"
     return CaseResult(
         "Copper electrowinning",
-        f"The section is {'observable, as' if paper.observable else 'not observable, against what'} the paper says. "
+        f"The section is {finding} the paper says. "
         + ("Against the paper, it stays so with a constant or ramp feed concentration." * is_refuted),
         claims,
         {"observability": {**figures, "paper_cacti_span": they_span, "observable_part": part.observable}},

@@ -1,6 +1,6 @@
 """Plots of practical observability along a run."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,16 +34,14 @@ def sensitivity_picture(result: "Sensitivity") -> Picture:
             ]
             infinite = []
             for scheme, label, matrices, names, colour in schemes:
-                if not _draw(axes, result.time, result.condition[scheme], color=colour, label=label):
+                style: Any = {"color": colour, "label": label, "linestyle": "--" if scheme == "dual" else "-"}
+                if not _draw(axes, result.time, result.condition[scheme], **style):
                     infinite.append(scheme)
                 sizes = np.array([result.scales[name] for name in names])
                 for k, name in enumerate(unknowns):
                     strength = np.linalg.norm(matrices[:, :, k] / sizes, axis=1) * result.scales[name]
                     rows = keep_extremes(strength)
-                    dashes = "--" if scheme == "dual" else "-"
-                    grid.axes[2 + k].plot(
-                        result.time[rows], strength[rows], dashes, color=colour, label=label
-                    )
+                    grid.axes[2 + k].plot(result.time[rows], strength[rows], **style)
                     grid.axes[2 + k].set(title=f"Sensitivity to {name}", ylabel="% per %")
             if infinite:
                 _say(axes, f"{' and '.join(infinite)}: infinite throughout")
@@ -70,12 +68,12 @@ def reachable_sd_picture(result: "Sensitivity") -> Picture:
         )
 
 
-def _draw(axes: "Axes", time: "Array", values: "Array", **style: str) -> bool:
+def _draw(axes: "Axes", time: "Array", values: "Array", **style: Any) -> bool:
     """Plot the finite, positive values on a logarithmic axis, if there are any."""
     shown = np.where(np.isfinite(values) & (values > 0), values, np.nan)
     rows = keep_extremes(shown)
     if len(rows):
-        axes.semilogy(time[rows], shown[rows], **style)  # type: ignore[arg-type]
+        axes.semilogy(time[rows], shown[rows], **style)
         # The default labels are mathtext, which the house style turns off.
         low, high = shown[rows].min(), shown[rows].max()
         axes.yaxis.set_major_formatter("{x:g}")

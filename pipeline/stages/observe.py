@@ -1,6 +1,6 @@
 """`plantc observe`: what the sensors reveal, and which to add."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -74,7 +74,7 @@ def observe(
     return Outcome(
         _summary(result, run),
         observe_report(result, drawing.svg, run, remarks),
-        {f"digraph.{suffix}": content for suffix, content in files.items()},  # type: ignore[misc]
+        {f"digraph.{suffix}": content for suffix, content in files.items()},
     )
 
 
@@ -96,7 +96,7 @@ def _unknowns(study: "Study", options: list[str]) -> dict[str, "Unknown"]:
                 raise InputError(f"its role is {role}, and only a parameter or an input can be an unknown.")
             unknowns.setdefault(name, Unknown())
             if kind is not None and kind != unknowns[name].behaviour:
-                unknowns[name] = with_kind(unknowns[name], Unknown(kind=kind).behaviour)
+                unknowns[name] = with_kind(unknowns[name], Unknown(kind=cast(Any, kind)).behaviour)
     return unknowns
 
 
