@@ -24,6 +24,16 @@ class Attributes(TypedDict, total=False):
     description: str
 
 
+_NUMBER = (type(None), float, Real, ca.DM)
+_ATTRIBUTE_TYPES: dict[str, type | tuple[type, ...]] = {
+    "min": (*_NUMBER, ca.SX),
+    "max": (*_NUMBER, ca.SX),
+    "nominal": _NUMBER,
+    "unit": str,
+    "description": str,
+}
+
+
 class Model:
     """A plant: der(x) = f(x, z, u, p, t), and optionally 0 = g(x, z, u, p, t) of index 1.
 
@@ -38,6 +48,8 @@ class Model:
     """
 
     def __init__(self, name: str, time_unit: str = "s", description: str = "") -> None:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f'{name!r} cannot name a model. Give some text, as in Model("tank").')
         if time_unit not in SECONDS_PER:
             raise InputError(f'model {name}: no time unit "{time_unit}".{suggest(time_unit, SECONDS_PER)}')
         self.name = name
@@ -149,6 +161,8 @@ class Model:
             variable = self[name]
             if variable.role in ("intermediate", "output"):
                 raise InputError(f"{name} is computed by model {self.name}, so it cannot be set.")
+            if not isinstance(value, Real | ca.DM):
+                raise InputError(f"model {self.name}: the value of {name} must be a number, not {value!r}.")
             if variable.is_constant:
                 if value == float(ca.evalf(variable.binding)):
                     continue
@@ -179,16 +193,20 @@ class Model:
         return residual
 
     def _declare(self, name: str, role: Role, value: float | ca.SX, attributes: Attributes) -> ca.SX:
-        if not isinstance(name, str) or not name.strip() or name == "time":
+        if not isinstance(name, str) or not name.strip() or name == "time" or "\0" in name:
             raise InputError(f"model {self.name}: {name!r} cannot name a variable. Choose another name.")
         if name in self.variables:
             raise InputError(
                 f'model {self.name}: the name "{name}" is used twice '
                 f"({self.variables[name].role}, then {role}). Rename one."
             )
-        for key in attributes.keys() - Attributes.__optional_keys__:
-            hint = suggest(key, sorted(Attributes.__optional_keys__))
-            raise InputError(f'model {self.name}: {name} has no attribute "{key}".{hint}')
+        for key, setting in attributes.items():
+            if key not in _ATTRIBUTE_TYPES:
+                hint = suggest(key, _ATTRIBUTE_TYPES)
+                raise InputError(f'model {self.name}: {name} has no attribute "{key}".{hint}')
+            if not isinstance(setting, _ATTRIBUTE_TYPES[key]):
+                wanted = "text" if _ATTRIBUTE_TYPES[key] is str else "a number"
+                raise InputError(f"model {self.name}: the {key} of {name} must be {wanted}, not {setting!r}.")
         given = {"min": attributes.get("min"), "max": attributes.get("max")}
         limits = {(name, side): bound for side, bound in given.items() if isinstance(bound, ca.SX)}
         for (_, side), limit in limits.items():

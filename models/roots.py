@@ -15,6 +15,7 @@ def newton(equations: Equations, guess: Array, scale: Array) -> Array | None:
     from scipy.sparse.linalg import splu
 
     z, nudge = guess, 1e-3 * scale * np.linspace(1, 2, len(guess))
+    first: Array | None = None
     for _ in range(200):
         values, jacobian = equations(z)
         residual = values.full().ravel()
@@ -27,18 +28,29 @@ def newton(equations: Equations, guess: Array, scale: Array) -> Array | None:
         if solve is None:  # singular or infinite at this point: try nearby
             z = z + nudge
             continue
+        first = np.abs(residual) if first is None else first
         weight = 1 / (scale + np.abs(z))
         move = solve(residual)
         size = np.linalg.norm(weight * move)
         for damping in 0.5 ** np.arange(40):
-            trial = equations(z - damping * move)[0].full().ravel()
+            trial_values, trial_jacobian = equations(z - damping * move)
+            trial = trial_values.full().ravel()
             if size < 1e-10 and np.isfinite(trial).all():
-                return np.asarray(z - damping * move)
+                # Steps are also tiny where a slope is nearly infinite, as that of 1 + sqrt(z) near 0.
+                is_falling = np.abs(trial) <= np.maximum(0.9 * np.abs(residual), 1e-10 * first)
+                is_smooth = _row_sizes(trial_jacobian - jacobian, scale) <= 1e-3 * _row_sizes(jacobian, scale)
+                if (is_falling | is_smooth).all():
+                    return np.asarray(z - damping * move)
+                break
             with np.errstate(over="ignore"):
                 if np.linalg.norm(weight * solve(trial)) < size:
                     break
         z = z - damping * move
     return None
+
+
+def _row_sizes(jacobian: ca.DM, scale: Array) -> Array:
+    return np.asarray((ca.fabs(jacobian) @ scale).full().ravel())
 
 
 def bounded_root(equations: Equations, guess: Array, scale: Array, low: Array, high: Array) -> Array | None:

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Container
-from typing import Any
+from typing import Any, cast
 
 from .refusal import Refusal
-from .terms import STEPWISE, TIME, Leaf, Node, Term, apply, choose, is_symbolic, walk
+from .terms import STEPWISE, TIME, Leaf, Node, Term, apply, choose, is_symbolic, leaves, walk
 
 Linear = tuple[dict[Leaf, Term], Term]  # coefficients, and the rest
 
@@ -122,6 +122,9 @@ def linear_form(term: Term, unknowns: Container[Leaf]) -> Linear | None:
 
 def isolate(left: Any, right: Any, unknown: Leaf) -> Term | None:
     """The only solution of left = right, where it has a closed form."""
+    for side, other in ((left, right), (right, left)):
+        if side is unknown and unknown not in leaves(other):
+            return cast(Term, other)
     holders: set[Term] = {unknown}
     for part in walk(left, right):
         if type(part) is Node and not holders.isdisjoint(part.arguments):

@@ -31,6 +31,9 @@ def build(flat: Flat) -> Model:
         builder.free(leaf, "algebraic" if leaf in solution.implicit else leaf.role)
     for leaf, term in solution.explicit.items():
         builder.defined(leaf, term)
+    for leaf in flat.variables:  # last, so that they keep the order of their declarations
+        if leaf.is_output and (leaf in solution.explicit or leaf in solution.implicit):
+            builder.output(leaf)
     for state in matching.states:
         assert state.rate
         model.der(builder.symbols[state], builder.symbols[state.rate])
@@ -81,16 +84,17 @@ class _Builder:
             name = self._unused(leaf) if is_hidden else leaf.name
             declare = getattr(self.model, "state" if role == "variable" else role)
             self.symbols[leaf] = declare(name, self.expression(start), **attributes)
-            if is_hidden and leaf.is_output:
-                self.model.output(leaf.name, self.symbols[leaf], **attributes)
 
     def defined(self, leaf: Leaf, term: Term) -> None:
         with at(leaf.place):
             value = self.expression(term)
-            if leaf.is_named:
-                declare = self.model.output if leaf.is_output else self.model.intermediate
-                value = declare(leaf.name, value, **self._attributes(leaf))
+            if leaf.is_named and not leaf.is_output:
+                value = self.model.intermediate(leaf.name, value, **self._attributes(leaf))
             self.symbols[leaf] = value
+
+    def output(self, leaf: Leaf) -> None:
+        with at(leaf.place):
+            self.model.output(leaf.name, self.symbols[leaf], **self._attributes(leaf))
 
     def residual(self, equation: Equation) -> ca.SX:
         with at(equation.place):
@@ -99,6 +103,10 @@ class _Builder:
     def expression(self, term: Term) -> Any:
         """A term in CasADi, or as a float."""
         symbols = self.symbols
+        if not isinstance(term, Node | Leaf):
+            return float(term)
+        if term in symbols:
+            return symbols[term]
 
         def pending(part: Term) -> tuple[Term, ...]:
             return part.arguments if type(part) is Node and part not in symbols else ()
@@ -112,7 +120,7 @@ class _Builder:
                 raise Refusal(f"{part.name} is used here, but the model's equations do not define it.")
             else:
                 symbols[part] = ca.SX(float(part))
-        return symbols[term] if isinstance(term, Node | Leaf) else float(term)
+        return symbols[term]
 
     def _attributes(self, leaf: Leaf) -> Attributes:
         given = leaf.attributes

@@ -123,7 +123,8 @@ def _check_balance(
     if loose := [leaf for leaf in unknowns if leaf not in equation_of]:
         group = list(postorder(loose, lambda leaf: [unknown_of[e] for e in users[leaf] if e in unknown_of]))
         shared = [equation_of[leaf] for leaf in group if leaf in equation_of]
-        names = listing(leaf.name for leaf in reversed(group))
+        is_loose = set(group)
+        names = listing(leaf.name for leaf in unknowns if leaf in is_loose)
         have = f"{_count(len(shared), 'equation')} ({places(shared)})" if shared else "no equation"
         faults.append(
             f"It is under-determined: {names} {'have' if len(group) > 1 else 'has'} {have}. "

@@ -25,6 +25,8 @@ def number(term: Term) -> Any:
     """The present value of a term of parameters. A free parameter counts as its guess."""
     if not is_symbolic(term):
         return term
+    if type(term) is Leaf and term.number is not None:
+        return term.number
     used = leaves(term)
     for leaf in postorder(used, lambda leaf: sources(leaf) if leaf.number is None else ()):
         if leaf.number is not None:

@@ -1,6 +1,8 @@
 """Reading a Modelica file or package folder as a Model."""
 
+import gc
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import listing, suggest
@@ -17,7 +19,7 @@ _MODELS = ("model", "block", "class")
 
 def read_modelica(path: Path, class_name: str | None = None) -> Model:
     """The model in a file or a package folder. `class_name` chooses one where there are several."""
-    with at(str(path)):
+    with at(str(path)), _collector_paused():
         library = Library(Path(path))
         chosen = _named(library, class_name) if class_name else _obvious(library, path)
         definition = chosen.definition
@@ -31,6 +33,18 @@ def read_modelica(path: Path, class_name: str | None = None) -> Model:
         more = f" The same goes for {listing(others, most=3)}." if others else ""
         warn(first, f"this check or message is not run during simulation and estimation.{more}")
     return model
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many objects and frees few. Scanning them took a quarter of a large model's time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _named(library: Library, class_name: str) -> Class:

@@ -157,10 +157,22 @@ def walk(*terms: Term) -> Iterator[Term]:
 
 
 def leaves(*terms: Term) -> list[Leaf]:
-    return [term for term in walk(*terms) if type(term) is Leaf]
+    """From left to right. This has a loop of its own, being the commonest walk."""
+    seen: dict[Leaf | Node, None] = {}
+    pending = list(terms[::-1])
+    while pending:
+        term = pending.pop()
+        if type(term) is Leaf:
+            seen[term] = None
+        elif type(term) is Node and term not in seen:
+            seen[term] = None
+            pending += term.arguments[::-1]
+    return [term for term in seen if type(term) is Leaf]
 
 
 def substitute(term: Term, values: Mapping[Leaf, Term]) -> Any:
+    if type(term) is not Node:
+        return values.get(term, term) if type(term) is Leaf else term
     done: dict[Term, Term] = {}
     for part in walk(term):
         if type(part) is Node:
