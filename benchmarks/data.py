@@ -1,4 +1,4 @@
-"""Reading a log beside pandas, and `plantc estimate` on a long one. `--year` runs a year of 10-second rows."""
+"""Reading a log beside pandas, and `plantc estimate` on a long one. `--year` runs 3 million rows."""
 
 import os
 import subprocess

@@ -34,7 +34,7 @@ def unwound(times: Times, zone: str | None, lines: Integers, remarks: Remarks) -
     values = times.values
     if times.kind == "clock" and values.max(initial=0) <= DAY:
         midnights = np.cumsum(np.diff(values, prepend=values[:1]) < -2 * HOUR)
-        remarks.note("the times have no date. They were read as hours and minutes, with no day missing.")
+        remarks.note("the times have no date. They count as hours and minutes, with no day lost.")
         return Times(values + DAY * midnights, "clock")
     if times.kind != "date" or times.zone is not None:
         return times

@@ -20,7 +20,7 @@ def from_dates(
     fields: NDArray[Any], order: str | None, lines: Integers, text_at: Callable[[int], str], remarks: Remarks
 ) -> Times:
     """`text_at(line)` gives a cell for a message. A date that does not exist is NaN."""
-    form = fields["form"]
+    form, order = fields["form"], order if order in _ORDERS else None
     if (form == CLOCK).sum() > (form > CLOCK).sum():
         return Times(np.where(form == CLOCK, fields["micros"], np.nan), "clock")
     # A log has few days and many rows, so each run of rows with one date is worked out once.
@@ -34,7 +34,8 @@ def from_dates(
         )
     is_open = np.isin(dates["form"], (YEAR_LAST, SHORT_YEAR))
     if is_open.any():
-        order = order or _order(dates[is_open], lines[is_open], text_at, remarks)
+        if order is None or (order == "year-first" and (dates["form"] == YEAR_LAST).any()):
+            order = _order(dates[is_open], lines[is_open], text_at, remarks)
         days[is_open] = _days(dates[is_open], order)
     values = DAY * days[np.cumsum(is_new) - 1] + fields["micros"]
     has_offsets = np.isfinite(fields["offset"][form > CLOCK]).any()

@@ -11,6 +11,7 @@ from .long_form import USUAL_NAMES, LabelReader, long_columns
 from .names import Names
 from .numerals import COMMA, POINT, WORD, NumeralReader
 from .opening import open_table
+from .quality import quality_columns
 from .record import Record
 from .scanning import Scan
 from .settings import Source
@@ -31,7 +32,7 @@ class LogFile:
         self.names = Names(self.layout.names, str(path))
         claimed = self.names.claimed(expected)
         self.time = time_columns(self.layout, self.names, source, claimed, str(path))
-        self.long = long_columns(self.names, source, bool(claimed - {*self.time}), str(path))
+        self.long = long_columns(self.names, source, bool(claimed - {*self.time}))
         if self.long and not self.time:
             raise InputError(f"{path}: a table in the long form needs [data] time, not a step.")
 
@@ -40,21 +41,20 @@ class LogFile:
         source, layout, time = self.source, self.layout, self.time
         is_dated = len(time) == 2 or any(holds_dates(layout.cells(k), layout.names[k], source) for k in time)
         numbers = {k: NumeralReader() for k in ([self.long["value"]] if self.long else columns)}
-        labels = {key: LabelReader() for key in self.long if key != "value"}
+        qualities = quality_columns(self.names, numbers, layout.column, bool(self.long), source)
+        labels = {k: LabelReader() for k in (*qualities.values(), *([self.long["tag"]] if self.long else ()))}
         counter, dates, line_numbers = NumeralReader(), bytearray(), bytearray()
         readers = [*numbers.items(), *((k, counter) for k in time if not is_dated)]
-        scan = Scan(self.table, source.ragged, keep_blank=not time)
+        scan = Scan(self.table, source.ragged, time)
         for block, rows in scan:
             line_numbers += block.lines[rows].astype(np.int64).data
             for k, reader in readers:
                 reader.add(block.column(k, rows), block.is_typed(k, rows))
-            for key, label_reader in labels.items():
-                label_reader.add(block.column(self.long[key], rows))
+            for k, label_reader in labels.items():
+                label_reader.add(block.column(k, rows))
             if is_dated:
                 date, *clock = (block.column(k, rows) for k in time)
-                if clock:
-                    date = np.strings.strip(np.strings.add(np.strings.add(date, b" "), clock[0]))
-                dates += read_dates(date).tobytes()
+                dates += read_dates(date, *clock).tobytes()
         if not scan.count:
             raise InputError(f"{self.remarks.name}: there are no rows of data under the header.")
         lines = np.frombuffer(line_numbers, np.int64)
@@ -81,7 +81,8 @@ class LogFile:
             turns = np.searchsorted(np.union1d(lines, self.remarks.garbled), lines)
             is_untimed = lines > scan.last
             times = Times(np.where(is_untimed, np.nan, (source.step or 0.0) * turns), "number")
-        tags, quality = (labels[key].result() if key in labels else None for key in ("tag", "quality"))
+        texts = {k: reader.result() for k, reader in labels.items()}
+        tags, rated = texts.get(self.long.get("tag", -1)), {k: texts[own] for k, own in qualities.items()}
         return Record(
-            self.remarks, lines, times, time_at, is_untimed, decimals, scan.count, cells, tags, quality
+            self.remarks, lines, times, time_at, is_untimed, decimals, scan.count, cells, tags, rated
         )

@@ -11,10 +11,11 @@ from .long_form import Labels, long_columns
 from .names import Names, without_unit
 from .numerals import COMMA, POINT, WORD, NumeralReader, Numerals
 from .ordering import Part
+from .quality import quality_columns
 from .record import Record, Wanted, variable_of
 from .remarks import Integers, Mask, Remarks
 from .settings import Column, Source
-from .spellings import EMPTY, read_dates
+from .spellings import EMPTY, read_dates, spelled
 from .splitting import WIDEST_CELL, Cells
 from .times import Times, from_numbers, holds_dates, named_time
 from .values import Decimals, kinds_in
@@ -39,8 +40,8 @@ def read_frame(
     expected = [*map(variable_of, columns), *(column.column for column in columns.values() if column.column)]
     claimed = header.claimed(expected)
     time, is_own = _time_columns(header, source, claimed)
-    long = {} if claimed - {*time} else long_columns(header, source, False, _NAME)
-    tags, quality = (_labels(frame.iloc[:, long[key]]) if key in long else None for key in ("tag", "quality"))
+    long = {} if claimed - {*time} else long_columns(header, source, False)
+    tags = _labels(frame.iloc[:, long["tag"]]) if long else None
     names = Names(tags.words, _NAME, "tags") if tags else header
     taken = names.claimed(expected) | (set() if tags else {*time})
     wanted = {}
@@ -55,8 +56,13 @@ def read_frame(
     places = [long["value"]] if long else {want.place for want in wanted.values()}
     cells = {k: _numerals(frame.iloc[:, k]) for k in places}
     seen = frozenset({POINT, COMMA} & set().union(*map(kinds_in, cells.values())))
+    keys = source if header.find(source.quality or "") is not None else Source()
+    rated = quality_columns(header, cells, lambda k: [*map(str, frame.iloc[:200, k])], bool(long), keys)
+    qualities = {k: _labels(frame.iloc[:, own]) for k, own in rated.items()}
     decimals = Decimals(source.decimal, ",", seen)
     stamps = [frame.iloc[:, k] for k in time]
+    if len(time) == 1 and spelled(str(next(iter(stamps[0][:1]), ""))) == (False, True):
+        stamps[:0] = [frame.iloc[:, k] for k in [header.find("date")] if k is not None]
     if not time and source.step and not (source.time and _is_time(frame.index)):
         stamps = [pd.Series(source.step * lines)]
     elif not time and (_is_time(frame.index) or not len(frame)):
@@ -66,18 +72,11 @@ def read_frame(
         raise InputError(f'{_NAME} has no time. Add a column "{source.time or "time"}", or set [data] step.')
     stamp = stamps[0] if len(stamps) == 1 else stamps[0].astype(str) + " " + stamps[1].astype(str)
     times, is_untimed = _times(stamp, source if is_own else None, unit, decimals, lines, remarks)
-    record = Record(
-        remarks,
-        lines,
-        times,
-        lambda k: str(stamp.iloc[k]),
-        is_untimed,
-        decimals,
-        len(frame),
-        cells,
-        tags,
-        quality,
-    )
+
+    def time_at(row: int) -> str:
+        return str(stamp.iloc[row])
+
+    record = Record(remarks, lines, times, time_at, is_untimed, decimals, len(frame), cells, tags, qualities)
     return record.parts(wanted, source), remarks.notes
 
 
@@ -112,8 +111,7 @@ def _times(
         texts = _texts(stamps)
         if holds_dates([text.decode(errors="replace") for text in texts[:200] if text], name, keys):
             fields = read_dates(texts)
-            order = None if keys.dates in ("excel", "unix", "unix-ms") else keys.dates
-            times = from_dates(fields, order, lines, lambda k: str(stamps.iloc[k]), remarks)
+            times = from_dates(fields, keys.dates, lines, lambda k: str(stamps.iloc[k]), remarks)
             return times, fields["form"] == EMPTY
     cells = _numerals(stamps)
     values = np.where(cells.kinds == WORD, np.nan, decimals.settled(cells, lines, name, remarks))

@@ -32,9 +32,12 @@ class Layout:
         """Up to the last column with a name."""
         return _filled_width(self.names)
 
+    def column(self, column: int) -> list[str]:
+        return [row[column] for row in self.sample]
+
     def cells(self, column: int) -> list[str]:
         """A column's sample, without the cells that say nothing."""
-        return [row[column] for row in self.sample if row[column] and not is_status(row[column])]
+        return [cell for cell in self.column(column) if cell and not is_status(cell)]
 
     def holds_data(self, column: int) -> bool:
         return _holds_data(self.sample, column)
@@ -64,6 +67,8 @@ def find_layout(rows: Mapping[int, list[str]], expected: Collection[str], line: 
 
     def rank(number: int) -> tuple[int, bool, int, int]:
         cells = [cell for cell in _as_header(rows[number]) if cell]
+        if any(all(spelled(cell)) for cell in cells):
+            return 0, False, 0, -number
         words = {cell for cell in cells if is_word(cell) or (cell.isalpha() and loose(cell) in keys)}
         hits = len(keys & {loose(form) for word in words for form in (word, without_unit(word)[0])})
         wordiness = len(words) - sum(cell not in words and any(map(str.isdigit, cell)) for cell in cells)
@@ -107,9 +112,12 @@ def _holds_data(rows: Sequence[Sequence[str]], column: int) -> bool:
 
 def _is_label_row(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     """Words where the rows below have numbers. A unit may be "1", but not in the first column."""
+    if all(re.fullmatch(r":?(-{3,}|={3,}):?|", cell) for cell in row):  # a rule under the header
+        return True
     if row[0] == "1" or any(cell != "1" and (numeral(cell) or any(spelled(cell))) for cell in row):
         return False
     is_dated = any(spelled(cell)[0] for later in below[:1] for cell in later)
     if not (is_dated or _holds_data(below, 0) or _UNIT_LABEL.fullmatch(row[0])):
         return False  # a row with a name of its own, such as an unmeasured stream
-    return any(is_word(cell) and _holds_data(below, k) for k, cell in enumerate(row))
+    columns = [k for k, cell in enumerate(row) if is_word(cell) and _holds_data(below, k)]
+    return any(columns) or (bool(columns) and not any(map(is_word, row[1:])))

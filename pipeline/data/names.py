@@ -30,7 +30,7 @@ class Names:
     """A header, or the tags of a long table."""
 
     def __init__(self, names: Sequence[str], place: str, word: str = "columns") -> None:
-        self.names, self._place, self._word = names, place, word
+        self.names, self.place, self._word = names, place, word
         self._indexes: list[dict[str, list[int]]] = []
 
     def find(self, name: str, taken: Collection[int] = ()) -> int | None:
@@ -44,7 +44,7 @@ class Names:
                 if len(found) > 1:
                     choices = " and ".join(f'{k + 1} ("{self.names[k]}")' for k in found[:6])
                     raise InputError(
-                        f'{self._place}: "{name}" could be any of the {self._word} {choices}. '
+                        f'{self.place}: "{name}" could be any of the {self._word} {choices}. '
                         "Give the whole name, or rename one of them."
                     )
                 return looseness, found[0]

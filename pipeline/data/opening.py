@@ -16,7 +16,7 @@ from .settings import Format
 from .splitting import Block, split
 from .workbook import Workbook
 
-PIECE_BYTES = 2**21
+PIECE_BYTES = 2**20
 MOST_COLUMNS = 20_000
 _HEAD_LINES = 200
 _HEAD_BYTES = 2**21
@@ -77,10 +77,15 @@ def _open_text(path: Path, form: Format, expected: Collection[str]) -> Table:
 
     delimiter = form.delimiter or (hint[1].decode() if hint else None)
     if delimiter is None:
-        delimiter = max([mark for mark in _DELIMITERS if mark.encode() in text] + ["\t"], key=rank)
+        marks = [mark for mark in _DELIMITERS if mark.encode() in text]
+        if marks and not any(map(layout_with, marks)):
+            _no_header(remarks, form)
+        delimiter = max([*marks, "\t"], key=rank)  # a tab that never comes leaves a single column
         if not all(rank(delimiter)[1:3] or [False]) and all(rank(" ")[1:3] or [False]):
             delimiter = max((delimiter, " "), key=rank)
     layout = layout_with(delimiter) or _no_header(remarks, form)
+    if re.match(rb'("[^"\n]*[,;\t][^"\n]*"\n){2}', text):
+        raise InputError(f"{path}: each whole line is in quotes, as one cell. Remove those quotes.")
     return Table(layout, delimiter, lambda: split(pieces(path, encoding, PIECE_BYTES), delimiter), remarks)
 
 

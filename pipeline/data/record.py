@@ -2,19 +2,23 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
 from ...models.errors import listing
 from ...models.system import Array
-from .long_form import Labels, good_qualities
+from .long_form import Labels
 from .numerals import PLAIN, Numerals
 from .ordering import Part, in_order
+from .quality import good_qualities
 from .remarks import Integers, Mask, Remarks, quoted
 from .settings import Column, Source
 from .times import Times
 from .values import Decimals, Missing, cleaned
+
+_Group: TypeAlias = tuple[Integers | slice, dict[str, Array]]  # some rows, and variables on them
 
 
 def variable_of(key: str) -> str:
@@ -35,7 +39,8 @@ class Wanted:
 class Record:
     """A table's rows as they came. `time_at(line)` gives the text of a time for a message.
 
-    A long table has `tags`, and its values are the only entry of `cells`. `count` includes garbled lines.
+    A long table has `tags`, and its values are the only entry of `cells`. `qualities` go by the same keys.
+    `count` includes garbled lines.
     """
 
     remarks: Remarks
@@ -46,12 +51,16 @@ class Record:
     decimals: Decimals
     count: int
     cells: dict[int, Numerals] = field(repr=False)
-    tags: Labels | None = None
-    quality: Labels | None = None
+    tags: Labels | None
+    qualities: Mapping[int, Labels]
 
     def parts(self, wanted: Mapping[str, Wanted], source: Source) -> list[Part]:
         """The wanted variables in order of time. This uses up the cells."""
-        groups = self._by_tag(wanted, source) if self.tags and wanted else [self._by_column(wanted, source)]
+        groups = (
+            self._by_tag(self.tags, wanted, source)
+            if self.tags and wanted
+            else [self._by_column(wanted, source)]
+        )
         for rows, values in groups:
             self._mark_bad_times(rows, values)
         garbled = self.remarks.settle(source.skip_garbled, self.count)
@@ -69,40 +78,35 @@ class Record:
             parts.append(in_order(times, values, lines, source, self.remarks))
         return parts
 
-    def _by_column(
-        self, wanted: Mapping[str, Wanted], source: Source
-    ) -> tuple[Integers | slice, dict[str, Array]]:
+    def _by_column(self, wanted: Mapping[str, Wanted], source: Source) -> _Group:
         uses, values = Counter(want.place for want in wanted.values()), {}
         for name, want in wanted.items():
             uses[want.place] -= 1
             cells = self.cells[want.place] if uses[want.place] else self.cells.pop(want.place)
             if uses[want.place]:
-                cells = replace(cells, values=cells.values.copy())
-            values[name] = self._values(cells, self.lines, want, source, Counter())
+                cells = cells.take(np.arange(len(self.lines)))
+            values[name] = self._values(cells, slice(None), self.qualities.get(want.place), want, source)
         return slice(None), values
 
-    def _by_tag(
-        self, wanted: Mapping[str, Wanted], source: Source
-    ) -> list[tuple[Integers | slice, dict[str, Array]]]:
-        assert self.tags is not None
-        _, column = self.cells.popitem()
-        rows_of = self.tags.rows()
-        groups: list[tuple[Integers | slice, dict[str, Array]]] = []
+    def _by_tag(self, tags: Labels, wanted: Mapping[str, Wanted], source: Source) -> list[_Group]:
+        place, column = self.cells.popitem()
+        quality, rows_of = self.qualities.get(place), tags.rows()
+        groups: list[_Group] = []
         for name, want in wanted.items():
             rows = rows_of[want.place]
-            cells, counts = column.take(rows), Counter[str]()
-            if quality := self.quality:
-                codes = quality.codes[rows]
-                is_bad = ~good_qualities(quality, rows, self.lines, source, self.remarks)[codes]
-                cells.values[is_bad], cells.kinds[is_bad] = np.nan, PLAIN
-                for code, count in zip(*np.unique(codes[is_bad], return_counts=True), strict=True):
-                    counts[f"quality {quality.words[code]}"] = int(count)
-            groups.append((rows, {name: self._values(cells, self.lines[rows], want, source, counts)}))
+            groups.append((rows, {name: self._values(column.take(rows), rows, quality, want, source)}))
         return groups
 
     def _values(
-        self, cells: Numerals, lines: Integers, want: Wanted, source: Source, counts: Counter[str]
+        self, cells: Numerals, rows: Integers | slice, quality: Labels | None, want: Wanted, source: Source
     ) -> Array:
+        lines, counts = self.lines[rows], Counter[str]()
+        if quality:
+            codes = quality.codes[rows]
+            is_bad = ~good_qualities(quality.words, codes, lines, source, self.remarks)[codes]
+            cells.values[is_bad], cells.kinds[is_bad] = np.nan, PLAIN
+            for code, count in zip(*np.unique(codes[is_bad], return_counts=True), strict=True):
+                counts[f"quality {quality.words[code]}"] = int(count)
         values = self.decimals.settled(cells, lines, want.label, self.remarks)
         missing = Missing([*source.missing, *want.column.missing])
         counts += cleaned(cells, lines, want.label, want.column, missing, self.remarks)

@@ -1,10 +1,11 @@
 """Going through a table's rows, past comments, repeated headers and footers, and marking garbled lines."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...models.errors import InputError
 from .decoding import text_of
 from .layout import is_comment, is_word
 from .opening import Table
@@ -21,15 +22,16 @@ _SUMMARY = re.compile(
 class Scan:
     """Yields each block with its rows of data. Afterwards, `last` is the line of the last that is not blank.
 
-    `ragged` says whether a short line is whole; None lets the file's habit decide. Blank rows are yielded
-    only with `keep_blank`, for a table whose rows count time.
+    `ragged` says whether a short line is whole; None lets the file's habit decide. `time` are a log's
+    columns of time. If it has none, its rows count time, and so blank ones are yielded too.
     """
 
-    def __init__(self, table: Table, ragged: bool | None, keep_blank: bool = False) -> None:
-        self._table, self._ragged, self._keep_blank = table, ragged, keep_blank
+    def __init__(self, table: Table, ragged: bool | None, time: Sequence[int] | None = None) -> None:
+        self._table, self._ragged, self._keep_blank = table, ragged, time is not None and not time
         self._layout, self._remarks = table.layout, table.remarks
         self._key = next((k for k, name in enumerate(self._layout.names) if name), 0)
-        self._key_holds_data = self._layout.holds_data(self._key)
+        self._key_holds_data = self._key in (time or ()) or self._layout.holds_data(self._key)
+        self._key_is_time = self._key in (time or ())
         self._asides: dict[int, str] = {}
         self._comments: list[int] = []
         self.last = self.count = 0
@@ -37,7 +39,7 @@ class Scan:
     def __iter__(self) -> Iterator[tuple[Block, Integers]]:
         layout, remarks = self._layout, self._remarks
         start = max([layout.line, *layout.labels])
-        short, long, unclosed = [], [], []
+        short, long, spare, unclosed = [], [], [], []
         for block in self._table.blocks():
             unclosed += [line for line in block.unclosed if line > start]
             rows = np.arange(len(block))
@@ -52,11 +54,13 @@ class Scan:
                 is_row[row] = self._is_data(block.row(row), int(block.lines[row]))
             self.count += int(is_row.sum())
             self.last = int(block.lines[is_row].max(initial=self.last))
-            for row in np.flatnonzero(is_row & ~block.is_empty_from(len(layout.names))):
-                if any(block.row(row)[len(layout.names) :]):
-                    long.append(int(block.lines[row]))
-                    is_row[row] = False
-            if self._table.delimiter:
+            if self._table.delimiter:  # a workbook's cells cannot slip
+                for row in np.flatnonzero(is_row & ~block.is_empty_from(len(layout.names))):
+                    if any(block.row(row)[len(layout.names) :]):
+                        long.append(int(block.lines[row]))
+                        is_row[row] = False
+                is_spare = (block.counts > len(layout.names)) & ~block.is_empty_from(layout.width - 1)
+                spare.append(block.lines[is_row & is_spare])
                 short += block.lines[is_row & (block.counts < layout.width)].tolist()
             if self._keep_blank:
                 is_row |= is_blank & (block.lines > start) & ((block.counts > 1) | (layout.width == 1))
@@ -71,6 +75,10 @@ class Scan:
             remarks.garble(short, lambda line: self._miscounted(line) + hint)
         elif short and self._ragged is None:
             remarks.note(f"the cells missing at the end of {remarks.lines(short)} were taken as empty.")
+        if 0 < len(odd := np.concatenate([np.empty(0, int), *spare])) < self.count / 10:
+            remarks.warn(
+                f"there is a spare separator in {remarks.lines(odd)}. Check that no cell has slipped."
+            )
         self._settle_asides()
 
     def _is_suspect(self, key: str) -> bool:
@@ -87,6 +95,14 @@ class Scan:
             for own in (layout.names, *layout.labels.values())
         ):
             return False  # of a second export, joined to the first
+        if (
+            layout.width > 1
+            and all(map(is_word, filter(None, row)))
+            and len({*row} & {*layout.names} - {""}) > 1
+        ):
+            raise InputError(
+                f"{self._remarks.at(line)} is another header. Put each table in a file of its own."
+            )
         first, *others = [cell for cell in row if cell] or [""]
         is_alone = not others and layout.width > 1 and (len(row) == 1 or self._key_holds_data)
         is_summary = (
@@ -94,7 +110,10 @@ class Scan:
             and (self._key_holds_data or not all(row[: layout.width]))
             and not any(is_word(cell) or any(spelled(cell)) for cell in others)
         )
-        if is_summary or (is_alone and is_word(first)):
+        is_remark = (
+            self._key_is_time and first == "".join(row[self._key :][:1]) and not re.search(r"\d", first)
+        )
+        if is_summary or ((is_alone or is_remark) and is_word(first)):
             self._asides[line] = first
             return False
         return True

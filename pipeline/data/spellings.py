@@ -42,7 +42,7 @@ _ZONE += r"(?: *(?P<sign>[-+])(?P<zh>00?)(?::?(?P<zm>00))?(?!0))?"
 _CLOCKS = [
     re.compile(clock + _ZONE)
     for clock in (
-        r"^(?P<h>0{3,5}):(?P<m>00)(?::(?P<s>00)(?:[.,](?P<f>0+))?)?$",
+        r"^(?:(?P<d>0+) days?,? )?(?P<h>0{1,5}):(?P<m>00)(?::(?P<s>00)(?:[.,](?P<f>0+))?)?$",
         r"(?<!0)(?P<h>00?):(?P<m>00?)(?::(?P<s>00?)(?:[.,:](?P<f>0+))?)?(?![0:])",
         r"(?<=[ t_-])(?P<h>00?)(?P<dot>[.-])(?P<m>00)(?:(?P=dot)(?P<s>00)(?:[.,](?P<f>0+))?)?(?=$|[ z+])",
         r"(?<=^0{8})[t _-]?(?P<h>00)(?P<m>00)(?:(?P<s>00)(?:[.,](?P<f>0+))?)?(?!0)",
@@ -61,8 +61,11 @@ class _Spelling:
     clock: re.Match[str] | None = None
 
 
-def read_dates(cells: Cells) -> NDArray[Any]:
+def read_dates(cells: Cells, clocks: Cells | None = None) -> NDArray[Any]:
     """The FIELDS of each cell: `offset` in minutes east of UTC, or NaN, and `micros` from midnight."""
+    if clocks is not None:  # a date with its time of day left empty is not midnight
+        clocks = np.where((clocks == b"") & (cells != b""), b"?", clocks)
+        cells = np.strings.strip(np.strings.add(np.strings.add(cells, b" "), clocks))
     letters = letters_of(cells)
     digits = letters - np.uint8(48)
     shapes = (letters - digits * (digits < 10)).view(cells.dtype)[:, 0]
@@ -97,6 +100,8 @@ def _read(spelling: _Spelling, digits: NDArray[np.uint8]) -> NDArray[Any]:
         if found["half"]:
             is_valid &= hours <= 12
             hours = hours % 12 + 12 * (found["half"] == "p")
+        if found.get("d"):
+            hours += 24 * number(clock.span("d"))
         micros = 1e6 * (3600 * hours + 60 * minutes + seconds)
         fields["micros"] = micros = micros + np.round(fraction * 10.0 ** (6 - len(found["f"] or "")))
         if found["sign"]:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .decoding import text_of
@@ -15,6 +14,7 @@ Cells: TypeAlias = NDArray[np.bytes_]
 
 WIDEST_CELL = 256  # bytes kept of a number, a date or a tag
 _LONGEST_QUOTE = 2**16
+_MASKS = np.array([256**size - 1 for size in range(9)], "<u8")
 _SEPARATOR, _NEWLINE, _QUOTE = b'\x1f\n"'
 
 
@@ -27,7 +27,8 @@ class Block:
 
     def __init__(self, text: bytes, separator: int, lines: int | Sequence[int]) -> None:
         self._text, self._separator = text, bytes([separator])
-        self._bytes = data = np.frombuffer(text + bytes(WIDEST_CELL), np.uint8)
+        data = np.frombuffer(text + bytes(WIDEST_CELL + 8), np.uint8)
+        self._words = np.ndarray(len(data) - 8, "<u8", data, strides=(1,))  # one starting at every byte
         self._ends = np.flatnonzero((data == separator) | (data == _NEWLINE))
         self._starts = np.concatenate([[0], self._ends + 1])
         last = np.flatnonzero(data[self._ends] == _NEWLINE)
@@ -54,17 +55,22 @@ class Block:
         cells, is_there = self._cells(column, rows)
         starts = self._starts[cells]
         lengths = (self._ends[cells] - starts) * is_there
-        width = int(np.clip(lengths.max(initial=1), 1, WIDEST_CELL))
-        letters = sliding_window_view(self._bytes, width)[starts]
-        if lengths.min(initial=width) < width:
-            letters *= np.tri(width + 1, width, -1, np.uint8).take(lengths, axis=0, mode="clip")
-        letters[lengths > width, -3:] = ord(".")
-        texts = letters.view(f"S{width}")[:, 0]
+        width = max(1, min(int(lengths.max(initial=0)), WIDEST_CELL))
+        # Eight bytes at a time, with those past the cell's end masked off.
+        words = np.empty((len(rows), -(-width // 8)), "<u8")
+        for k in range(words.shape[1]):
+            words[:, k] = self._words[starts + 8 * k] & _MASKS.take(lengths - 8 * k, mode="clip")
+        letters = words.view(np.uint8)
+        if width == WIDEST_CELL:
+            letters[lengths > width, -3:] = ord(".")
+        texts = letters.view(f"S{letters.shape[1]}")[:, 0]
         return np.strings.strip(texts) if ((letters == 32) | (letters == 9)).any() else texts
 
     def is_typed(self, column: int, rows: Integers) -> Mask | None:
+        if self.typed is None:
+            return None
         cells, is_there = self._cells(column, rows)
-        return None if self.typed is None else self.typed[cells] & is_there
+        return self.typed[cells] & is_there
 
     def is_empty_from(self, column: int) -> Mask:
         """For each row, whether it has only separators from this column on."""
@@ -94,7 +100,7 @@ def split(pieces: Iterable[bytes], delimiter: str) -> Iterator[Block]:
             block = Block(plain, _SEPARATOR, line)
         else:
             block, rest = _by_cell(text, mark, line, is_last=False)
-        line += text.count(b"\n") - rest.count(b"\n")
+        line += text.count(b"\n") - rest.count(b"\n") if b'"' in text else len(block)
         yield block
     if rest:
         yield _by_cell(rest, mark, line, is_last=True)[0]

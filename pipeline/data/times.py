@@ -95,11 +95,11 @@ def named_time(names: Names, taken: Collection[int]) -> int | None:
 
 def holds_dates(cells: list[str], name: str, source: Source) -> bool:
     """Whether a time column with this sample is spelled out. 20240131 may be either."""
-    if source.dates in ("excel", "unix", "unix-ms"):
-        return False
     numbers = [cell for cell in cells if numeral(cell)]
     if 2 * len(numbers) < len(cells):
         return True
+    if source.dates in ("excel", "unix", "unix-ms"):
+        return False
     rest = r"(\d{4}|\d{6})" + "?" * bool(source.dates or _DATED.search(name))
     compact = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d" + rest)
     return bool(numbers) and not source.time_unit and all(map(compact.fullmatch, numbers))

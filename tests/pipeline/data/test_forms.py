@@ -15,6 +15,7 @@ from numpy.testing import assert_array_equal
 
 from plantc.models.errors import InputError, PlantcWarning
 from plantc.pipeline.data import decoding, opening, workbook
+from plantc.pipeline.data.numerals import WORD, NumeralReader, numeral
 
 nan = np.nan
 CLEAN = "time,u,y\n0,1.5,20.25\n10,2,\n20,-3.5,1234.5\n30,4,0.001\n"
@@ -42,6 +43,8 @@ FORMS = {
     "units and descriptions": f"{HEAD}\nClock,Feed,Level\n[s],[-],[m]\n{BODY}",
     "units in the header": f"Time (sec), U [m3/h] , Y [m]\n{BODY}",
     "footer": CLEAN + "\nEnd of report\n",
+    "totals": CLEAN + "Total,4,1254.751\nPrinted,2024-01-31\n",
+    "a rule": f"{HEAD}\n---,---,---\n{BODY}",
     "blank lines": CLEAN.replace("\n", "\n\n"),
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "trailing separators in rows": HEAD + "\n" + BODY.replace("\n", ",\n"),
@@ -150,6 +153,9 @@ def test_an_input_holds_its_last_value(read):
         ("time,yy\n0,1\n", r'\[sensors\] y: there is no column or tag "y".*Did you mean "yy"'),
         ("n,y\n0,1\n", r"no column is called time.*\[data\] step"),
         ("0,1\n1,2\n2,3\n", "there is no header"),
+        ("y,2024-01-31 12:00,5\ny,2024-01-31 12:01,6\n", "there is no header"),
+        ('"time,y"\n"0,1"\n', "each whole line is in quotes"),
+        ("Date,Time,y\n31/01/2024,23:00,1\n31/01/2024,,2\n", "line 3: the time .* is not a date"),
         ("time,y\n", "no rows of data"),
         ("", "empty"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "old or password-protected Excel"),
@@ -236,3 +242,23 @@ def test_a_workbook_s_doubts_are_named(read):
         read(book(Log=[["time", "y"], [0, "=1+1"]]))
     with pytest.raises(InputError, match=r'row 3, column "y": "1,234" may be'):
         read(book(Log=[["time", "y"], [0, 2.5], [1, "1,234"]]))
+
+
+def test_a_rare_spare_separator_is_pointed_out(read):
+    with pytest.warns(PlantcWarning, match="spare separator in line 2"):
+        read("time,y,note\n0,1,5,\n" + "".join(f"{k},1.5,\n" for k in range(1, 20)))
+
+
+def test_another_header_is_never_skipped(read):
+    with pytest.raises(InputError, match="line 4 is another header"):
+        read("time,u,y\n0,1,2\n1,1,2\ntime,y,u\n2,2,1\n", skip_garbled=True)
+
+
+@given(st.lists(st.text("0123456789" * 3 + ".,-+eE ", max_size=20), min_size=1, max_size=40))
+def test_the_fast_number_parsers_agree_with_the_plain_one(texts):
+    texts = [text.strip() for text in texts if text.strip()] + ["1,234", "-0.123", "1234.567", "1.5e-320"]
+    reader = NumeralReader()
+    reader.add(np.array(texts, "S"))
+    column = reader.result()
+    for text, value, kind in zip(texts, column.values, column.kinds, strict=True):
+        assert numeral(text) == (None if kind == WORD else (value, kind))

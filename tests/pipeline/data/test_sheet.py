@@ -26,6 +26,13 @@ def test_a_sheet_keeps_text_and_traces_cells(tmp_path):
         sheet.numbers("flow")
 
 
+def test_an_unmeasured_first_stream_is_no_row_of_units(tmp_path):
+    (path := tmp_path / "streams.csv").write_text("stream,to,flow\nFeed,N1,\n2,N2,5\n3,N3,6\n")
+    assert read_sheet(path).text("stream") == ["Feed", "2", "3"]
+    path.write_text("stream,to,flow\n,,t/h\nFeed,N\xa01,\n2,N2,5\nTotal,,5\n", encoding="utf-8")
+    assert read_sheet(path).text("to") == ["N 1", "N2"]
+
+
 def test_a_percentage_in_a_workbook_stays_one(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["stream", "sd"])

@@ -1,5 +1,7 @@
 """The long form, several files, DataFrames and real loggers' files."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,3 +151,18 @@ def test_measured_files_read_as_pandas_reads_them_when_told_how(read, shared, na
     log = read(None, list(peer.columns[1:4]), file=path, **keys)
     for column, values in log.readings.items():
         np.testing.assert_allclose(values, peer[column], rtol=1e-15)
+
+
+def test_quality_columns_of_a_wide_table(read):
+    text = "time,y,y.Quality,u,u status\n0,1,Good,5,on\n1,0,Bad,6,off\n"
+    for log in (read(text, inputs=["u"]), read(None, inputs=["u"], table=pd.read_csv(io.StringIO(text)))):
+        assert_array_equal(log.readings["y"], [1, nan])
+        assert_array_equal(log.inputs["u"], [5, 6])
+    assert_array_equal(read("time,y,Quality\n0,1,192\n1,0,24\n").readings["y"], [1, nan])
+    assert_array_equal(read("time,y,Quality\n0,1,0.9\n1,0,0.8\n").readings["y"], [1, 0])
+    assert_array_equal(read("time,y,q\n0,1,A\n1,0,B\n", quality="q", good="B").readings["y"], [nan, 0])
+
+
+def test_a_frame_with_date_and_time_apart(read):
+    frame = pd.DataFrame({"Date": ["2024-01-01", "2024-01-03"], "Time": ["23:00", "01:00"], "y": [1, 2]})
+    assert_array_equal(read(table=frame, unit="h").time, [0, 26])

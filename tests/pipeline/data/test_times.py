@@ -42,6 +42,7 @@ def test_dates_read_as_strftime_wrote_them(read, spelling, seconds):
         ["2024-10-27 02:30 CEST", "2024-10-27 02:00 CET", "2024-10-27 03:00 CET"],
         ["23:30", "0:00", "1:00:00"],
         ["11:30 PM", "12:00 AM", "1:00 AM"],
+        ["0 days 23:30:00", "1 days 00:00:00", "1 days 01:00:00"],
         ["23:30:00", "24:00:00", "25:00:00"],
     ],
 )
@@ -134,6 +135,11 @@ def test_repeated_and_shuffled_rows(read):
         assert_array_equal(read("time,y\n0,1\n\n2,3\n1,2\n3,4\n").readings["y"], [1, 2, 3, 4])
     with pytest.raises(InputError, match=r"dropped the seconds.*repeats"):
         read(log_of(k // 6 for k in range(60)))
+
+
+def test_two_runs_in_one_file_are_not_woven_together(read):
+    with pytest.raises(InputError, match="line 52: time starts again"):
+        read(log_of([*range(50), *np.arange(50) + 0.1]))
 
 
 def test_gaps_are_noted(read):
