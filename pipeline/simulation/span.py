@@ -60,7 +60,8 @@ def _modes(equations: Equations) -> np.typing.NDArray[np.complex128]:
         modes = np.linalg.eigvals(a).astype(complex)
     except (NotFinite, np.linalg.LinAlgError):
         return np.empty(0, complex)
-    return modes[(np.abs(modes) > 1e-10 * np.abs(modes).max()) & (np.abs(modes) < 1e30)]
+    sizes = np.abs(modes)
+    return np.asarray(modes[(sizes > 1e-10 * sizes.max()) & (sizes < 1e30)])
 
 
 def _round(value: float, up: bool) -> float:

@@ -61,9 +61,9 @@ def tune_noise(
     with np.errstate(all="ignore"), waiting("Tuning the noise"):
         before = likelihood.total(np.log(likelihood.given))
         # The likelihood is flat where a level is far too small, so slopes alone would leave it there.
-        is_drift = np.arange(len(point)) < len(drifting)
+        drifts = (np.arange(len(point)) < len(drifting)).astype(float)
         for _ in range(2):
-            for direction in (np.ones(len(point)), is_drift, *np.eye(len(point))):
+            for direction in (np.ones(len(point)), drifts, *np.eye(len(point))):
                 trials = [
                     point + decades * _DECADE * direction for decades in (0, -3, -2, -1, -0.5, 0.5, 1, 2, 3)
                 ]
@@ -121,7 +121,7 @@ def _saturated(readings: Array) -> np.typing.NDArray[np.bool_]:
     for limit in (read.min(), read.max()) if len(read) >= _RESTING else ():
         if np.lib.stride_tricks.sliding_window_view(read == limit, _RESTING).all(axis=1).any():
             is_saturated |= readings == limit
-    return is_saturated & (2 * is_saturated.sum() < len(read))
+    return is_saturated if 2 * is_saturated.sum() < len(read) else np.zeros_like(is_saturated)
 
 
 class _Likelihood:
@@ -165,7 +165,7 @@ class _Likelihood:
         here, steps = self.run(point).log_likelihood.copy(), 1e-3 * np.eye(len(point))[which]
         scores = np.array([(self.run(point + step).log_likelihood - here) / 1e-3 for step in steps])
         information = scores.reshape(len(which), len(here)) @ scores.reshape(len(which), len(here)).T
-        return np.sqrt(np.diag(np.linalg.inv(information + 1e-4 * np.eye(len(which)))))
+        return np.asarray(np.sqrt(np.diag(np.linalg.inv(information + 1e-4 * np.eye(len(which))))))
 
 
 def _best(likelihood: _Likelihood, points: Sequence[Array]) -> Array:
@@ -183,7 +183,7 @@ def _without_the_needless(
         is_known[k] = False
         if k < drifts:
             point = np.where(direction, -np.inf, point)
-    for k in np.flatnonzero(~is_known[drifts:]) + drifts:
+    for k in (np.flatnonzero(~is_known[drifts:]) + drifts).tolist():
         point = _raised(likelihood, point, k, _SLIGHT)
     return point, is_known
 

@@ -139,13 +139,14 @@ def _round(objective: Objective, values: Array) -> Solution:
     unit = objective.cost(values) ** 0.5 or 1.0
 
     def unscaled(point: Array) -> Array:
-        return np.clip(values + scale * (point - offset), variables.low, variables.high)
+        return np.asarray(np.clip(values + scale * (point - offset), variables.low, variables.high))
 
     def residuals(point: Array) -> Array:
         return np.append(objective.cost(unscaled(point)) ** 0.5 / unit, np.zeros(size))
 
     def slopes(point: Array) -> Array:
-        triangle = np.linalg.qr(np.column_stack(objective(unscaled(point), with_slopes=True)), mode="r")
+        both = np.column_stack(objective(unscaled(point), with_slopes=True))
+        triangle = np.asarray(np.linalg.qr(both, mode="r"))
         rotated = triangle[:, 1:] * scale * np.copysign(1 / unit, triangle[0, 0])
         return np.pad(rotated, ((0, size + 1 - len(rotated)), (0, 0)))
 

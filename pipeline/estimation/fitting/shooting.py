@@ -85,7 +85,7 @@ class Shooting:
     @property
     def values(self) -> Array:
         variables = self.objective.variables
-        return np.clip((self.point * self.scale)[: len(variables)], variables.low, variables.high)
+        return np.asarray(np.clip((self.point * self.scale)[: len(variables)], variables.low, variables.high))
 
     def approach(self) -> None:
         """Levenberg-Marquardt steps with the gaps only penalised, more at each stage.

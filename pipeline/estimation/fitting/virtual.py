@@ -12,6 +12,7 @@ from ...simulation.equations import Equations
 from ...simulation.plan import Plan
 from ...simulation.symbolic import observe_function, step_function
 from ...simulation.virtual import NotFinite, VirtualDynamics
+from .record import Rows
 from .trace import Diverged, Trace
 
 _BATCH = 32  # substeps in one call
@@ -71,7 +72,7 @@ class VirtualTracer:
         slopes = table[:, observed:].reshape(len(rows) * with_slopes, observed, n)
         return Trace(table[:, :observed], carried[: len(start)], slopes, carried[len(start) :].reshape(-1, n))
 
-    def _substeps(self, rows: Array) -> tuple[bool, Array, Array]:
+    def _substeps(self, rows: Array) -> tuple[bool, Array, Rows]:
         """Rows of [t, inputs, h], filled up to whole batches with h = 0, and where each log row begins."""
         steps = np.diff(rows[:, 0], append=rows[-1, 0])
         distinct, which = np.unique(steps, return_inverse=True)

@@ -91,7 +91,8 @@ def test_units_do_not_matter(unit, from_zero):
 
 
 def test_a_delay_between_rows_is_undone():
-    study, log = lag_study(sensors={"x": {"delay": 0.73}}), lag_log(delay=0.73)
+    study = lag_study(sensors={"x": {"delay": 0.73}}, integrator={"tolerance": 1e-9})
+    log = lag_log(delay=0.73)
     with pytest.warns(match="before the log's first row"):
         fit = study.fit(log)
     assert fit.parameters == pytest.approx({"a": 0.5, "b": 2.0}, rel=1e-6)
