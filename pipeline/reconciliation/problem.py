@@ -90,12 +90,12 @@ def formulate(sheet: Flowsheet) -> Problem:
         _equations(sheet, keys),
         tuple(keys),
         read_at=np.arange(len(keys)),
-        guess=np.where(measured | fixed, reading, start),
+        guess=np.asarray(np.where(measured | fixed, reading, start), float),
         scale=np.where(measured, sd, NOTIONAL_SD * nominal),
         measured=measured,
         fallible=measured,
-        lower=np.where(fixed, reading, lower),
-        upper=np.where(fixed, reading, upper),
+        lower=np.asarray(np.where(fixed, reading, lower), float),
+        upper=np.asarray(np.where(fixed, reading, upper), float),
     )
     return _decorrelated(problem, sheet) if sheet.correlations else problem
 
