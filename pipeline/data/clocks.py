@@ -45,7 +45,7 @@ def unwound(times: Times, zone: str | None, lines: Integers, remarks: Remarks) -
         return times
     if zone is None and is_bare.any():
         raise Doubt(
-            f"{remarks.at(lines[np.argmax(is_bare)])}: this time has no offset from UTC, and others have one. "
+            f"{remarks.at(lines[np.argmax(is_bare)])}: this time has no UTC offset, and others have one. "
             'Give its zone, as in [data] timezone = "Europe/Berlin".',
             "timezone",
             ["UTC"],

@@ -91,8 +91,8 @@ def _grid(parts: Sequence[Part]) -> Array:
     main = {key for part in parts if part.file == parts[0].file for key in part.values}
     leading = [p.times.values for p in parts if p.file == parts[0].file or main & p.values.keys()]
     ends = np.concatenate([times[[0, -1]] for times in leading if len(times)] or [np.empty(0)])
-    grid = np.unique(np.concatenate([part.times.values for part in parts]))
-    return grid[(grid >= ends.min(initial=np.inf)) & (grid <= ends.max(initial=-np.inf))]
+    grid: Array = np.unique(np.concatenate([part.times.values for part in parts]))
+    return np.extract((grid >= ends.min(initial=np.inf)) & (grid <= ends.max(initial=-np.inf)), grid)
 
 
 def _clock(times: Times, grid: Array, unit: str, origin: Any) -> tuple[Array, Any, Any]:

@@ -24,7 +24,7 @@ _STATUS = re.compile(
     re.VERBOSE,
 )
 _SWITCHES = {"on": 1.0, "off": 0.0, "true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-_SIGNS = {**{0xFEE0 + code: code for code in range(0x21, 0x7F)}, 0x2212: "-", 0x2013: "-"}
+_SIGNS = {**{0xFEE0 + code: code for code in range(0x21, 0x7F)}, 0x2212: ord("-"), 0x2013: ord("-")}
 _SIMPLE = re.compile(r"(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’ \xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)

@@ -16,7 +16,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 class Doubt(InputError):
     """A question that one `key` of `[data]` settles. `choices` are values to offer, the likeliest first."""
 
-    def __init__(self, message: str, key: str = "", choices: Sequence[object] = ()) -> None:
+    def __init__(self, message: str, key: str = "", choices: Sequence[Any] = ()) -> None:
         super().__init__(message)
         self.key, self.choices = key, choices
 

@@ -55,7 +55,7 @@ class Scan:
             self.count += int(is_row.sum())
             self.last = int(block.lines[is_row].max(initial=self.last))
             if self._table.delimiter:  # a workbook's cells cannot slip
-                for row in np.flatnonzero(is_row & ~block.is_empty_from(len(layout.names))):
+                for row in np.flatnonzero(is_row & ~block.is_empty_from(len(layout.names))).tolist():
                     if any(block.row(row)[len(layout.names) :]):
                         long.append(int(block.lines[row]))
                         is_row[row] = False

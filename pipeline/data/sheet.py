@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class Sheet:
         return self._thousands[k, kind]
 
 
-def read_sheet(path: str | PathLike[str], expected: Sequence[str] = (), **keys: object) -> Sheet:
+def read_sheet(path: str | PathLike[str], expected: Sequence[str] = (), **keys: Any) -> Sheet:
     """Read a CSV, TSV or xlsx table, in any form that a log may have.
 
     `expected` are names that help to find the header under title rows. `keys` are the format keys of a

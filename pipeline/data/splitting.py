@@ -76,7 +76,7 @@ class Block:
         """For each row, whether it has only separators from this column on."""
         skipped = np.minimum(column, self.counts)
         size = self._starts[self._first + self.counts] - self._starts[self._first + skipped]
-        return np.equal(size, self.counts - skipped)
+        return np.asarray(size == self.counts - skipped)
 
     def _cells(self, column: int, rows: Integers) -> tuple[Integers, Mask]:
         is_there = self.counts[rows] > column

@@ -103,7 +103,7 @@ def _has_formula(archive: zipfile.ZipFile, name: str) -> bool:
 
 def _rows(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs write a wrong size, which would cut the table
-    return iter(sheet.iter_rows())
+    yield from sheet.iter_rows()
 
 
 def _cell(cell: Any) -> tuple[str, bool]:

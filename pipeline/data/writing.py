@@ -1,7 +1,7 @@
 """Writing a table as CSV: quickly, with every digit, and with nothing that a spreadsheet would run."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -29,13 +29,17 @@ def write_csv(frame: "pd.DataFrame", path: str | PathLike[str]) -> None:
         else:
             parts += [(_dates if column.dtype.kind == "M" else _cells)(column, rows) for column in group]
     with open(path, "wb") as file:
-        file.write(b",".join(map(_cell, frame.columns)) + b"\n")
+        file.write(csv_line(frame.columns))
         for pieces in zip(*parts, strict=True):
             lines = pieces[0] if len(pieces) == 1 else map(b",".join, zip(*pieces, strict=True))
             if len(columns) == 1:
                 lines = [line or b'""' for line in lines]  # a blank line would not count as a row
             file.write(b"\n".join(lines))
             file.write(b"\n")
+
+
+def csv_line(cells: Iterable[object]) -> bytes:
+    return b",".join(map(_cell, cells)) + b"\n"
 
 
 def _floats(columns: list[Any], rows: int) -> Iterator[list[bytes]]:

@@ -1,5 +1,6 @@
 """The report of `plantc new`."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -50,8 +51,8 @@ def new_report(
     )
     state = "Fill in what is marked FILL IN there." if tasks else "It runs as written."
     steps = tasks or [
-        f"See what the sensors reveal with `plantc observe {path}`.",
-        f"Estimate with `plantc estimate {path}`.",
+        f"See what the sensors reveal with `plantc observe {shlex.quote(str(path))}`.",
+        f"Estimate with `plantc estimate {shlex.quote(str(path))}`.",
     ]
     return Report(
         f"A study of model {model.name}",

@@ -1,5 +1,6 @@
 """Where a campaign's runs are done. Each pool yields them as they finish, and outlives a lost worker."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -119,4 +120,16 @@ def on_cluster(parcel: bytes, tasks: Mapping[int, Task], address: str) -> Finish
                 f"{address}: one run ended every worker that tried it. See their logs."
             ) from None
         except (distributed.CancelledError, distributed.comm.CommClosedError):
+            with _silenced("distributed.client"):  # it logs a traceback when told to stop reconnecting
+                client.close()
             raise PlantcError(f"{address}: the scheduler was lost. Start it, then run this again.") from None
+
+
+@contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
