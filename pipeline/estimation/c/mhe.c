@@ -100,7 +100,7 @@ PC_LOCAL int pc_slide(const pc_settings *s, pc_filter_work *work) {
   pc_settings ungated = *s;
   ungated.gate = HUGE_VAL;
   pc_copy(window->w, window->arrival, PC_POINT), pc_copy(window->root, window->arrival_root, PC_ROOT);
-  int first = 1;
+  int first = 1; /* or 0 in the very first window, whose node 0 has readings of its own */
   for (int j = 0; j < PC_SENSORS; j++) first &= window->readings[j] != window->readings[j];
   for (int k = first; k < 2; k++) {
     const double t = window->times[k];

@@ -25,7 +25,7 @@ typedef struct {
   double identity[PC_ROOT], spread[PC_ROOT], per_spread[PC_COLUMNS], step[PC_NORMALS];
 } pc_chain;
 
-/* out = weights' rows */
+/* The sum of the rows, each times its weight. */
 PC_INLINE void pc_combine(double *restrict out, const double *weights, const double *rows) {
   for (int l = 0; l < PC_COLUMNS; l += PC_WIDTH) {
     pc_vector total = pc_all(0.0);
