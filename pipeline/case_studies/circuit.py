@@ -9,6 +9,7 @@ from ..study import Study
 from ..study.campaign import campaign
 from . import circuit_pages as pages
 from .circuit_study import circuit_study
+from .fault_table import fault_table
 from .result import CaseResult, Claim
 
 STUCK = {"kind": "stuck", "target": "MIW", "onset": 0.8, "size": 10.0}
@@ -47,13 +48,14 @@ def trial(study: Study, seed: int, way: str) -> dict[str, Any]:
 
 
 def run(full: bool = False) -> CaseResult:
-    study, seeds = circuit_study(), 40 if full else 5
+    study, seeds = circuit_study(), 20 if full else 5
     runs = campaign(trial, study, seeds, {"way": list(WAYS)}).frame()
     errors = runs.groupby("way", sort=False)[["PSE", "PSE_late", "LOAD", "overflow", "cost"]].mean()
     diagnosed = runs[runs["way"] == "diagnosed"]
     share, median = float(diagnosed["is_isolated"].mean()), diagnosed.median(numeric_only=True)
     misses = {key: float((diagnosed[key] - STUCK["size"]).abs().median()) for key in ("first_size", "size")}
     loops = {way: three_hours(study, 0, way) for way in WAYS}
+    others = fault_table(study, full)
 
     claims = [
         Claim("The stuck MIW is isolated", "in the one run shown", f"in {share:.0%} of {seeds} runs"),
@@ -65,7 +67,8 @@ def run(full: bool = False) -> CaseResult:
         Claim(
             "Its value (truly 10)",
             "9.23",
-            f"off by {misses['first_size']:.2f} when isolated and {misses['size']:.2f} at the end, in the median",
+            f"off by {misses['first_size']:.2f} when isolated and {misses['size']:.2f} at the end, "
+            "in the median",
         ),
         Claim(
             "RMS error of PSE",
@@ -87,10 +90,10 @@ def run(full: bool = False) -> CaseResult:
     )
     return CaseResult(
         "Fault-tolerant NMPC of a grinding circuit",
-        verdict,
-        claims,
-        figures,
-        pages.pictures(loops),
-        [pages.tracking_table(errors, seeds)],
-        pages.remarks(seeds, full),
+        f"{verdict} {others.verdict}",
+        [*claims, *others.claims],
+        {**figures, **others.figures},
+        {**pages.pictures(loops), **others.pictures},
+        [pages.tracking_table(errors, seeds), *others.tables],
+        [*pages.remarks(seeds, full), *others.remarks],
     )

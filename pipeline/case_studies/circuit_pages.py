@@ -41,7 +41,7 @@ def tracking_table(errors: "pd.DataFrame", seeds: int) -> Table:
 
 def remarks(seeds: int, full: bool) -> list[str]:
     return [
-        f"Each way is simulated with {seeds} seeds{'' if full else ' (`--full` runs 40)'} and 1,000 "
+        f"Each way is simulated with {seeds} seeds{'' if full else ' (`--full` runs 20)'} and 1,000 "
         "particles. The pictures show seed 0.",
         "The weights are the paper's, with the errors of LOAD and PSE in per cent, and THP and Pmill as "
         "shares of their start values: on raw units the linear terms swamp the set points. The paper gives "

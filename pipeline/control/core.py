@@ -10,6 +10,7 @@ from ...models.errors import InputError, listing, suggest
 from ..native.memory import Array, Block
 from .design import SAME_TIME, Design
 from .move import Move
+from .search import Search
 from .solvers import Solver
 
 
@@ -38,7 +39,7 @@ class Core:
         self._low, self._high = self.design.of_inputs("min"), self.design.of_inputs("max")
         self._pinned: dict[int, float] = {}
         self._plan: Array | None = None  # what is left of the last good one
-        self._is_warm = False
+        self._is_warm, self._search = False, Search(self.design, self.task, self.solvers)
         self._schedules: dict[int, tuple[Array, Array]] = {}
         for j, output in enumerate(self.design.outputs):
             if len(output.times) > 1:
@@ -77,7 +78,7 @@ class Core:
         solver, iterations = None, 0
         if math.isfinite(sum(values)):
             np.minimum(np.maximum(values, self._state_low), self._state_high, out=self._state)
-            solver, failure, iterations = self._solve()
+            solver, failure, iterations = self._search.run(self._plan if self._is_warm else None)
         else:
             names = (n for n, v in zip(self.design.states, values, strict=True) if not math.isfinite(v))
             failure = f"the state has no finite value for {listing(names)}"
@@ -104,20 +105,6 @@ class Core:
         inside = np.minimum(np.maximum(self._applied, self._low), self._high)
         np.maximum(self._low, inside - self._max_move, out=low[0])
         np.minimum(self._high, inside + self._max_move, out=high[0])
-
-    def _solve(self) -> tuple[str | None, str | None, int]:
-        """The solver that succeeded, or else the causes, and the iterations of all that were tried."""
-        task, causes, iterations = self.task, [], 0
-        for solver in self.solvers:
-            for is_warm in (True, False) if self._is_warm else (False,):
-                task["plan"][:] = self._plan if is_warm else self._applied
-                task["report"][0] = 0
-                cause = solver.solve()
-                iterations += int(task["report"][0])
-                if cause is None:
-                    return solver.name, None, iterations
-                causes.append(cause)
-        return None, "; ".join(dict.fromkeys(causes)), iterations
 
     def _read(self, state: Mapping[str, float]) -> list[float]:
         """An unknown that is left out keeps its last value."""

@@ -23,7 +23,7 @@ class Input:
 
 @dataclass(frozen=True)
 class Output:
-    """A tracked variable. `penalty` is the cost of passing a limit by one unit, and `times` start `setpoints`."""
+    """A tracked variable. `penalty` is the cost of passing a limit by one unit. `times` start `setpoints`."""
 
     name: str
     size: float

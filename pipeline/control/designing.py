@@ -72,7 +72,8 @@ def _input(system: System, name: str, manipulated: Manipulated, step: float) -> 
             f"its role is {system.variables[name].role}" if name in system.variables else "it has none such"
         )
         raise InputError(
-            f"only an input of model {system.name} can be manipulated, and {role}.{suggest(name, system.inputs)}"
+            f"only an input of model {system.name} can be manipulated, and {role}."
+            + suggest(name, system.inputs)
         )
     variable = system.variable(name)
     low, high = max(manipulated.min, variable.min), min(manipulated.max, variable.max)

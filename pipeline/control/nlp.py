@@ -23,6 +23,10 @@ _OPTIONS = {
         "mu_strategy": "adaptive",
         "nlp_scaling_method": "none",
         "bound_relax_factor": 1e-10,
+        # The first guess is mostly near the answer.
+        "bound_push": 1e-4,
+        "bound_frac": 1e-4,
+        "bound_mult_init_val": 1e-3,
     },
 }
 
@@ -77,8 +81,9 @@ def ipopt_functions(design: Design, equations: Equations, plan: Plan) -> list[ca
     path = stage.mapaccum(steps)(first / scale, ca.reshape(guessed, m, moves)[:, blocks], held, guess, times)[
         0
     ]
-    is_near = ca.fabs(path) < 1e3 * (1 + ca.repmat(ca.fabs(first / scale), 1, steps))
-    path = ca.if_else(is_near, path, ca.repmat(first / scale, 1, steps))  # an unstable plant runs away
+    # A path that runs away or ends in NaN is a worse guess than standing still.
+    still = ca.repmat(first / scale, 1, steps)
+    path = ca.if_else(ca.mmin(ca.fabs(path) < 1e3 * (1 + ca.fabs(still))), path, still)
     zeros, endless = np.zeros(slack.numel()), np.full(slack.numel(), np.inf)
     posed = {
         "x0": ca.veccat(guessed, path, zeros),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...models import InputError, Model, Unknown, augment
+from ...models import InputError, Model, NumericalError, Unknown, augment
 from ...models.errors import located
 from ...models.system import Array
 from ..diagnosis.faults import distort_inputs, distort_readings
@@ -67,18 +67,18 @@ class SimulatedPlant:
 
     def advance(self, row: int) -> dict[str, float]:
         """Move to this row, and give every variable."""
-        simulator, t = self._simulator, float(self.time[row])
+        t = float(self.time[row])
         if row:
-            now = simulator.step(t)
+            now = self._step(t)
         if self._parameters or self._is_shaken or not row:
-            states = simulator.states
+            states = self._simulator.states
             if self._is_shaken and row:
                 states[:] = np.clip(
                     states + self._shake * self._process.normal(size=len(states)), *self._bounds
                 )
             for k, series in self._parameters:
                 states[k] = series[row]
-            now = simulator.step(t)
+            now = self._step(t)
         self._table[row] = list(now.values())
         return now
 
@@ -101,10 +101,19 @@ class SimulatedPlant:
         unseen = {name: float(series[row]) for name, series in self._true_inputs.items()}
         got = distort_inputs(self._faults, t, {**self._got, **asked, **unseen})
         if got != self._got:
-            self._simulator.step(t, got)
+            self._step(t, got)
             self._got = got
         for name, value in got.items():
             self.values[name][row] = value
+
+    def _step(self, t: float, inputs: Mapping[str, float] | None = None) -> dict[str, float]:
+        try:
+            return self._simulator.step(t, inputs)
+        except NumericalError as error:
+            raise NumericalError(
+                f"The simulated plant broke down under control. Limits under [control] can keep it in range, "
+                f"and a `stop` before {t:.6g} shows how it got there.\n{error}"
+            ) from None
 
 
 def _check_true_value(

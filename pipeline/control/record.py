@@ -46,7 +46,11 @@ class ClosedLoop:
             y = self._before_moves(output.name)[ends]
             total += output.linear_weight * y.sum()
             if output.times:
-                total += output.weight * np.sum((y - self.setpoints[output.name][ends]) ** 2)
+                # Without preview, a move aims at the set point of its own time.
+                aims = self.setpoints[output.name][
+                    self.design.preview * self.rows_per_move :: self.rows_per_move
+                ]
+                total += output.weight * np.sum((y - aims[: len(y)]) ** 2)
         for entry in self.design.inputs:
             changes = np.diff(self.asked[entry.name], prepend=self.design.start[entry.name])
             total += entry.move_weight * np.sum(changes**2)
@@ -75,7 +79,7 @@ class ClosedLoop:
         return dict(Counter(limit for move in self.moves for limit in move.violated))
 
     def frame(self) -> "pd.DataFrame":
-        """`time`, every variable, then NAME_setpoint, NAME_asked, NAME_reading, NAME_estimate and `failed`."""
+        """`time`, every variable, NAME_setpoint, NAME_asked, NAME_reading, NAME_estimate and `failed`."""
         import pandas as pd
 
         kinds = {

@@ -27,9 +27,13 @@ def control_report(model: Model, settings: ControlSettings, loop: ClosedLoop) ->
     if settings.faults or loop.faults:
         sections.append(Section("Faults", [_faults(model, settings, loop)]))
     sections.append(Section("Solving", _solving(model, loop)))
-    tone = "bad" if loop.failures else "doubtful" if loop.unmet or loop.violated or loop.faults else "good"
-    verdict, advice = _verdict(model, settings, loop), _advice(settings, loop)
-    return Report(f"Control of {model.name}", verdict, sections, advice, tone)  # type: ignore[arg-type]
+    return Report(
+        f"Control of {model.name}",
+        _verdict(model, settings, loop),
+        sections,
+        _advice(settings, loop),
+        "bad" if loop.failures else "doubtful" if loop.unmet or loop.violated or loop.faults else "good",
+    )
 
 
 def _verdict(model: Model, settings: ControlSettings, loop: ClosedLoop) -> str:
@@ -58,7 +62,7 @@ def _verdict(model: Model, settings: ControlSettings, loop: ClosedLoop) -> str:
         sentences.append("No fault was isolated.")
     if loop.failures:
         sentences.append(
-            f"{loop.failures:,} of the solves failed, and those moves followed the last good plan."
+            f"No solver succeeded at {loop.failures:,} of the moves, which followed the last good plan."
         )
     return " ".join(sentences)
 
@@ -67,8 +71,8 @@ def _advice(settings: ControlSettings, loop: ClosedLoop) -> list[str]:
     advice = []
     if causes := Counter(move.failure for move in loop.moves if move.failure):
         advice.append(
-            f"The commonest failure: {causes.most_common(1)[0][0]}. Give limits that keep the plant where its "
-            "equations hold, or shorten the horizon."
+            f"The commonest failure: {causes.most_common(1)[0][0]}. Give limits that keep the plant where "
+            "its equations hold, or shorten the horizon."
         )
     if unmet := loop.unmet:
         advice.append(f"To keep {listing(unmet)}, widen the inputs' limits or rates, or allow more moves.")
@@ -79,8 +83,8 @@ def _advice(settings: ControlSettings, loop: ClosedLoop) -> list[str]:
         )
     if offset := _with_offset(loop):
         advice.append(
-            f"{listing(offset)} ended off its set point. Unless a limit or another aim holds it there, add an "
-            "unknown with a drift under [unknowns], to take up the model's error."
+            f"{listing(offset)} ended off the set point. Unless a limit or another aim is the cause, add "
+            "an unknown with a drift under [unknowns], to take up the model's error."
         )
     if not settings.diagnose and loop.method and any(fault.told is None for fault in settings.faults):
         advice.append("Set diagnose = true under [control] to let the loop find its faults.")
@@ -151,9 +155,10 @@ def _solving(model: Model, loop: ClosedLoop) -> list[str | Table]:
         f"{'the compiled SQP' if name == 'sqp' else 'IPOPT'} solved {n:,}" for name, n in solvers.items()
     ]
     blocks: list[str | Table] = [
-        f"Each move looks {design.horizon} steps of {with_unit(design.step, model.time_unit, 4)} ahead and plans "
-        f"{design.moves} of them. Of the {len(loop.moves):,} problems, {listing(shares) or 'none was solved'}. "
-        f"A move took {np.median(milliseconds):.3g} ms in the median, and {milliseconds.max():.3g} ms at worst."
+        f"Each move looks {design.horizon} steps of {with_unit(design.step, model.time_unit, 4)} ahead and "
+        f"plans {design.moves} of them. Of the {len(loop.moves):,} problems, "
+        f"{listing(shares) or 'none was solved'}. A move took {np.median(milliseconds):.3g} ms in the "
+        f"median, and {milliseconds.max():.3g} ms at worst."
     ]
     if failed := [[move.time, move.failure] for move in loop.moves if move.failed]:
         more = f"The first {MOST_LISTED} of {len(failed):,}." * (len(failed) > MOST_LISTED)

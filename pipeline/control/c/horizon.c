@@ -62,7 +62,7 @@ PC_LOCAL int pc_predict(pc_horizon *h, const double *plan, double *outputs) {
     for (int j = 0; k < h->moves && j < PC_MOVED; j++) w[PC_PLANT + j] = plan[k * PC_MOVED + j] * s->scale[PC_PLANT + j];
     if (!pc_cross(h, t, w, next, root)) return k;
     for (int i = 0; i < PC_PLANT; i++)
-      if (next[i] < s->low[i] || next[i] > s->high[i]) pc_zero(root + i * PC_COLUMNS, PC_COLUMNS);
+      if (pc_fmax(s->low[i] - next[i], next[i] - s->high[i]) > 1e-9 * s->scale[i]) pc_zero(root + i * PC_COLUMNS, PC_COLUMNS);
     pc_hold_to_bounds(s, next);
     if (!pc_observe(s, work->c, &work->solver, t + s->step, next, root, work->y, root + PC_ROOT)) return k;
     for (int j = 0; j < PC_OBSERVED; j++) outputs[j * h->steps + k] = work->y[j] / s->output_size[j];
