@@ -18,8 +18,15 @@ STAGES = (
 NODES = (1 / 4, 3 / 4, 11 / 20, 1 / 2, 1.0)
 ERROR_WEIGHTS = (-3 / 16, -27 / 32, 25 / 32, 0.0, 1 / 4)
 
+MARGIN = 1e-10  # of a substep; as in c/explicit.c
+
 MOST_SUBSTEPS = 2048  # a longer gap is crossed implicitly
 GAP_SUBSTEPS = 64
+
+
+def inside(node: float) -> float:
+    """A stage's place in time, just off the ends, so that a switch on a row acts only after that row."""
+    return min(max(node, MARGIN), 1 - MARGIN)
 
 
 @dataclass(frozen=True)

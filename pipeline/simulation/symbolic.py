@@ -3,7 +3,7 @@
 import casadi as ca
 
 from .equations import Equations
-from .plan import GAMMA, NODES, STAGES
+from .plan import GAMMA, NODES, STAGES, inside
 
 _MOST_UNROLLED = 8  # substeps
 
@@ -45,10 +45,10 @@ def _symbols(kind: type[ca.SX], equations: Equations) -> tuple[ca.SX, ca.SX, ca.
 
 def _explicit(equations: Equations, model: ca.Function) -> ca.Function:
     x, u, t, h = _symbols(ca.SX, equations)
-    k1 = model(x, u, t)[0]
+    k1 = model(x, u, t + inside(0) * h)[0]
     k2 = model(x + h / 2 * k1, u, t + h / 2)[0]
     k3 = model(x + h / 2 * k2, u, t + h / 2)[0]
-    k4 = model(x + h * k3, u, t + h)[0]
+    k4 = model(x + h * k3, u, t + inside(1) * h)[0]
     return ca.Function("rk4", [x, u, t, h], [ca.cse(x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4))])
 
 
@@ -59,7 +59,7 @@ def _implicit(equations: Equations, model: ca.Function) -> ca.Function:
     slopes: list[ca.MX] = []
     for weights, node in zip(STAGES, NODES, strict=True):
         base = w[:n] + sum(weight * slope for weight, slope in zip(weights, slopes, strict=True))
-        solved = stage(solved, base, u, t + node * h, GAMMA * h)
+        solved = stage(solved, base, u, t + inside(node) * h, GAMMA * h)
         slopes.append((solved[:n] - base) / GAMMA)
     return ca.Function("sdirk4", [w, u, t, h], [solved])
 

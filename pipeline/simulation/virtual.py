@@ -6,7 +6,7 @@ import numpy as np
 from ...models.system import Array
 from ..native.virtual import Evaluator
 from .equations import Equations
-from .plan import ERROR_WEIGHTS, GAMMA, NODES, STAGES, Plan
+from .plan import ERROR_WEIGHTS, GAMMA, NODES, STAGES, Plan, inside
 
 _EXPLICIT_LEVELS, _IMPLICIT_LEVELS = 7, 11
 
@@ -82,7 +82,9 @@ class VirtualDynamics:
             for step in range(0 if implicit else count):
                 k = [np.zeros_like(x)]
                 for node in (0.0, 0.5, 0.5, 1.0):
-                    k.append(self._many("dynamics", moved + node * h * k[-1], u, t + (step + node) * h))
+                    k.append(
+                        self._many("dynamics", moved + node * h * k[-1], u, t + (step + inside(node)) * h)
+                    )
                 is_good &= self._within(h, k, moved, self.plan.guard).all(axis=0)
                 moved = moved + h / 6 * (k[1] + 2 * k[2] + 2 * k[3] + k[4])
         moved = moved.copy()
@@ -120,7 +122,9 @@ class VirtualDynamics:
         for step in range(count):
             k, d = [np.zeros_like(x)], [np.zeros_like(root)]
             for node in (0.0, 0.5, 0.5, 1.0):
-                rates, a = self._evaluate(self._dynamics, x + node * h * k[-1], u, t + (step + node) * h)
+                rates, a = self._evaluate(
+                    self._dynamics, x + node * h * k[-1], u, t + (step + inside(node)) * h
+                )
                 if (too_fast := h * a.diagonal() < -2.78).any():
                     a[:, too_fast] /= -h * a.diagonal()[too_fast]
                 k.append(rates)
@@ -145,7 +149,7 @@ class VirtualDynamics:
             slopes: list[Array] = []
             for weights, node in zip(STAGES, NODES, strict=True):
                 base = before + sum(weight * slope for weight, slope in zip(weights, slopes, strict=True))
-                solved = self._newton(w, base[:, 0], u, t + (step + node) * h, GAMMA * h)
+                solved = self._newton(w, base[:, 0], u, t + (step + inside(node)) * h, GAMMA * h)
                 if solved is None:
                     return None
                 w, matrix = solved

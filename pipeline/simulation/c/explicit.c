@@ -10,6 +10,11 @@ typedef struct {
   double root_stage[PC_ROOT + 8], root_rate[PC_POINT * PC_COLUMNS + 8], root_sum[PC_ROOT + 8];
 } pc_explicit_work;
 
+/* A stage's time, just off the substep's ends, so that a switch on a row acts only after that row. */
+PC_INLINE double pc_stage_time(double t, double h, int step, double node) {
+  return t + (step + pc_clip(node, 1e-10, 1 - 1e-10)) * h;
+}
+
 /* Keep the last finite point at which the model was not finite, for the error message. */
 PC_LOCAL void pc_note_trouble(double *trouble, const double *w, double t) {
   if (!pc_finite(w, PC_POINT)) return;
@@ -42,7 +47,7 @@ PC_LOCAL int pc_explicit(const pc_settings *s, const double *c, pc_explicit_work
   double(*k)[PC_VALUES] = work->rates;
   for (int step = 0; step < count; step++) {
     for (int j = 0; j < 4; j++) {
-      const double time = t + (step + node[j]) * h;
+      const double time = pc_stage_time(t, h, step, node[j]);
       const double *stage = j ? work->stage : x;
       if (j)
         for (int i = 0; i < PC_STATES; i++) work->stage[i] = x[i] + node[j] * h * k[j - 1][i];
@@ -61,7 +66,7 @@ PC_LOCAL int pc_explicit(const pc_settings *s, const double *c, pc_explicit_work
       good &= pc_within(h, k[0][i], k[1][i], k[2][i], k[3][i], guard * (s->scale[i] + fabs(x[i])));
     for (int j = 0; !good && j < 4; j++) {
       for (int i = 0; i < PC_STATES; i++) work->stage[i] = x[i] + (j ? node[j] * h * k[j - 1][i] : 0.0);
-      if (!pc_finite(k[j], PC_STATES)) pc_note_trouble(trouble, work->stage, t + (step + node[j]) * h);
+      if (!pc_finite(k[j], PC_STATES)) pc_note_trouble(trouble, work->stage, pc_stage_time(t, h, step, node[j]));
     }
     if (!good) return 0;
     for (int i = 0; i < PC_STATES; i++) x[i] += h / 6 * (k[0][i] + 2 * k[1][i] + 2 * k[2][i] + k[3][i]);

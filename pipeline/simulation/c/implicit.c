@@ -134,7 +134,7 @@ PC_LOCAL int pc_implicit(const pc_settings *s, const double *c, pc_implicit_work
         work->base[i] = work->before[i];
         for (int k = 0; k < j; k++) work->base[i] += a[j][k] * work->steps[k][i];
       }
-      if (!pc_newton(s, c, work, trouble, t + (step + node[j]) * h, h / 4, work->base, w)) return 0;
+      if (!pc_newton(s, c, work, trouble, pc_stage_time(t, h, step, node[j]), h / 4, work->base, w)) return 0;
       for (int i = 0; i < PC_STATES; i++) work->steps[j][i] = 4 * (w[i] - work->base[i]);
       if (!root) continue;
       pc_copy(work->root_base, root, PC_ROOT);

@@ -17,7 +17,7 @@ PC_LOCAL void pc_explicit_lanes(const pc_settings *s, const double *c, pc_lane_s
   for (int step = 0; step < count; step++, x = new_x) {
     for (int j = 0; j < 4; j++) {
       if (j) pc_add(work->stage, x, node[j] * h, work->rates[j - 1], PC_BLOCK);
-      pc_dynamics_lanes(c, t + (step + node[j]) * h, j ? work->stage : x, work->rates[j]);
+      pc_dynamics_lanes(c, pc_stage_time(t, h, step, node[j]), j ? work->stage : x, work->rates[j]);
     }
     for (int i = 0; i < PC_STATES; i++) {
       const double scale = s->scale[i];

@@ -93,3 +93,14 @@ def test_bad_rows_are_refused(tank):
     ]:
         with pytest.raises(InputError, match=message):
             Simulator(tank).run(time, inputs)
+
+
+@pytest.mark.parametrize("native", ["1", "0"])
+@pytest.mark.parametrize("method", ["explicit", "implicit"])
+def test_a_switch_on_a_row_acts_from_that_row(method, native, monkeypatch):
+    monkeypatch.setenv("PLANTC_NATIVE", native)
+    model = Model("pulse")
+    model.der(model.state("x"), (model.time >= 0.3) - (model.time > 0.7))
+    time = 0.1 * np.arange(11)
+    found = Simulator(model, integrator=IntegratorSettings(method=method)).run(time)["x"]
+    np.testing.assert_allclose(found, np.clip(time - 0.3, 0, 0.4), atol=1e-12)
