@@ -19,8 +19,6 @@ from .saved import read_state, write_state
 
 Values = Mapping[str, float | None] | Sequence[float] | Array | None
 
-_SECONDS_PER = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-
 
 class Core:
     """Rows in, estimates out. A call that fails leaves the estimator as it was."""
@@ -140,7 +138,7 @@ class Core:
                 f"The date {t} and the first, {origin}, must both have a time zone or both lack one."
             )
         seconds = t.timestamp() - origin.timestamp() if t.tzinfo else (t - origin).total_seconds()
-        return round(seconds, 6) / _SECONDS_PER[self.layout.time_unit]
+        return round(seconds, 6) / self.layout.seconds
 
     def _fill(self, rows: Array, inputs: Any, readings: Any) -> None:
         """Check each value and put it in its place, in one row or in many. Nothing is broadcast."""
@@ -158,8 +156,9 @@ class Core:
 
     def _failure(self, code: int, row: Array, last: float | None = None) -> PlantcError:
         if code == BAD_TIME and math.isfinite(row[0]):
+            last = self.time if last is None else last
             return InputError(
-                f"The time {row[0]:.10g} is before the last row's, {self.time if last is None else last:.10g}. "
+                f"The time {row[0]:.10g} is before the last row's, {last:.10g}. "
                 "Give rows in order, or call reset() to start again."
             )
         if code == BAD_TIME:

@@ -37,6 +37,7 @@ class Layout:
     delays: tuple[float, ...]
     quantiles: tuple[float, ...]
     fingerprint: tuple[float, ...]
+    seconds: float  # in the time unit
 
     @cached_property
     def input_at(self) -> dict[str, int]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...models import InputError, Model, Unknown, augment
 from ...models.errors import located
+from ...models.model import SECONDS_PER
 from ...models.system import Array
 from ...models.unknowns import Prior, with_priors
 from ..simulation.choice import choose_plan
@@ -76,6 +77,7 @@ class Problem:
             delays=tuple(sensor.delay for sensor in self.sensors.values()),
             quantiles=quantiles,
             fingerprint=self._fingerprint(),
+            seconds=SECONDS_PER[self.system.time_unit],
         )
 
     def _sizes(self) -> tuple[Array, Array]:

@@ -70,6 +70,11 @@ def stage(work: Callable[..., Outcome], folder: Path | None = None) -> Callable[
     return command
 
 
+def say(message: str) -> None:
+    """Tell the user of something while a stage runs."""
+    print(_printable(message), file=sys.stderr, flush=True)
+
+
 def _printable(text: str) -> str:
     """Users' text may hold terminal control codes, or letters that this terminal lacks."""
     shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
@@ -96,7 +101,7 @@ def _plain_errors() -> Iterator[None]:
         code = 1
     else:
         return
-    print(_printable(message), file=sys.stderr)
+    say(message)
     raise typer.Exit(code)
 
 
@@ -128,7 +133,7 @@ def _collected_warnings() -> Iterator[list[str]]:
                 show_other(message, category, *place, **more)
             elif str(message) not in noted:
                 noted.append(str(message))
-                print(_printable(f"Warning: {message}"), file=sys.stderr)
+                say(f"Warning: {message}")
 
         warnings.simplefilter("always", PlantcWarning)
         warnings.showwarning = show

@@ -32,10 +32,7 @@ def application() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in STAGES:
-        try:
-            app.command(name)(getattr(import_module(f".{name}", __package__), name))
-        except ModuleNotFoundError:
-            continue
+        app.command(name)(getattr(import_module(f".{name}", __package__), name))
     return app
 
 

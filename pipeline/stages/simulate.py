@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ._stage import DataOption, Outcome, SourceArgument, stage
+from ..report.page import Report
+from ._stage import DataOption, Outcome, SourceArgument, say, stage
 
 
 @stage
@@ -20,6 +21,9 @@ def simulate(
             "--set", metavar="NAME=VALUE", help="A parameter, a constant input or a start. Repeatable."
         ),
     ] = None,
+    serve: Annotated[bool, typer.Option("--serve", help="Play it as an OPC UA server on loopback.")] = False,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port for --serve.")] = 4840,
+    speed: Annotated[float, typer.Option(help="How many times faster than real time --serve plays.")] = 1.0,
 ) -> Outcome:
     """Simulate a model or study. With a log, follow its inputs and compare with its readings."""
     from ...models.errors import located
@@ -30,6 +34,12 @@ def simulate(
     study = Study.open(source, data=data)
     with located("--set"):
         study = with_settings(study, dict(map(_setting, settings))) if settings else study
+    if serve:
+        from ..study.online import play_plant
+
+        rows = play_plant(study, port, step, stop, speed, say)
+        report = Report(f"Server for {study.plant.name}", f"Served {rows:,} simulated rows on port {port}.")
+        return Outcome({"rows": rows, "port": port}, report)
     simulation = study.simulate(stop=stop, step=step)
     summary = {
         "rows": len(simulation.time),

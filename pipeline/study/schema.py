@@ -11,6 +11,7 @@ from ..control.settings import ControlSettings
 from ..data.settings import Column, DataSettings
 from ..diagnosis.settings import DiagnosisSettings
 from ..estimation.settings import EstimatorSettings, Sensor
+from ..live.settings import LiveSettings
 from ..simulation.settings import IntegratorSettings
 
 
@@ -41,3 +42,4 @@ class Tables(Settings):
     diagnosis: DiagnosisSettings = Field(default_factory=DiagnosisSettings)
     integrator: IntegratorSettings = Field(default_factory=IntegratorSettings)
     control: ControlSettings | None = None
+    live: LiveSettings = Field(default_factory=LiveSettings)
