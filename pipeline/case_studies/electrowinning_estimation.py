@@ -1,17 +1,14 @@
 """8 states, 1 parameter and 3 disturbances of the electrowinning section, estimated from 4 sensors."""
 
-import io
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from PIL import Image
 
 from ...models import load
 from ...models.system import Array
-from ...observability.canvas import indexed_png
 from ..report.page import Picture, Table
 from ..report.plots import BLUE, GREEN, ORANGE, panels
 from ..simulation import Simulator
@@ -140,6 +137,4 @@ def _picture(estimates: Mapping[str, pd.DataFrame], names: Sequence[str], captio
             axes.set(title=f"{name}: {MODEL[name].description}", ylabel="fraction" if unit == "1" else unit)
         grid.label_x("time [h]")
         grid.legend()
-        image = Image.open(io.BytesIO(grid.picture().content)).convert("RGBA")
-    caption += " The three filters nearly coincide, so their lines differ in width."
-    return Picture(indexed_png(np.asarray(image)), caption)
+        return grid.picture(f"{caption} The three filters nearly coincide, so their lines differ in width.")
