@@ -111,7 +111,8 @@ class _Builder:
         def pending(part: Term) -> tuple[Term, ...]:
             return part.arguments if type(part) is Node and part not in symbols else ()
 
-        for part in postorder([term], pending):
+        roots: list[Term] = [term]
+        for part in postorder(roots, pending):
             if part in symbols:
                 continue
             if isinstance(part, Node):

@@ -73,7 +73,14 @@ class Class:
         """The instance in which the class's own constants and classes are looked up."""
         from .instances import Instance
 
-        return Instance(self, [], f"{self.name}.")
+        # It is known before it is filled, since a package may extend a class inside itself.
+        instance = self.__dict__["static"] = Instance.__new__(Instance)
+        try:
+            Instance.__init__(instance, self, [], f"{self.name}.")
+        except Exception:
+            del self.__dict__["static"]
+            raise
+        return instance
 
     @cached_property
     def ancestry(self) -> Ancestry:

@@ -13,7 +13,7 @@ from .instances import Instance
 from .parameters import is_parametric, number
 from .refusal import Refusal, at
 from .syntax import Call, Comprehension, Given, Modifier
-from .terms import is_symbolic
+from .terms import TIME, is_symbolic
 
 if TYPE_CHECKING:
     from .evaluation import Context
@@ -54,7 +54,10 @@ def report(expression: Call, context: "Context") -> None:
     """Check an assert on parameters now. Note any other report as one that is not run."""
     place = expression.function.place
     if str(expression.function) == "assert" and expression.arguments:
-        condition = context.value(expression.arguments[0])
+        try:
+            condition = context.value(expression.arguments[0])
+        except Refusal:  # as for cardinality(), which libraries use only in their checks
+            condition = TIME
         if not is_symbolic(condition) and condition:
             return
         if context.is_certain and is_parametric(condition) and len(expression.arguments) == 2:

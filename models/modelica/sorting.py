@@ -75,6 +75,7 @@ def _blocks(matching: Matching) -> Iterator[list[Leaf]]:
 def _solve_loop(block: list[Leaf], equations: list[Equation], matching: Matching, solution: Solution) -> None:
     unknowns = set(block)
     is_linear = all(linear_form(_residual(equation), unknowns) for equation in equations)
+    inner: dict[Leaf, Term]
     if len(block) > _LARGEST_TORN:
         torn, inner, residuals = block, {}, equations
     else:

@@ -131,6 +131,7 @@ def test_a_steady_state_that_does_not_exist_is_an_error(values):
         ("Real x(min = 2); equation der(x) = 1;", "default is used: x = 2"),
         ("input Real u;", "no start is given, so u = 0"),
         ("parameter Real k(start = 2);", "k has no value, so its start is used"),
+        ('Real y = 1; equation assert(cardinality(y) < 2, "shared");', "not run during simulation"),
         ('equation assert(time < 5, "late");', "not run during simulation"),
         ("Real x(start = 1, fixed = true); initial equation x = 1; equation der(x) = 1;", "over-determined"),
         (

@@ -98,6 +98,12 @@ FEATURES = {
         model M extends Middle(redeclare B a); Real y = a.k; end M;""",
         5,
     ),
+    "a package that extends a class inside itself": (
+        """package Lib extends Lib.Icons.Folder; constant Real k = 2*base;
+        package Icons partial package Folder constant Real base = 4; end Folder; end Icons; end Lib;
+        model M Real y = Lib.k; end M;""",
+        8,
+    ),
     "inner and outer": (
         """model Part outer parameter Real g; Real w = 2*g; end Part;
         model M inner parameter Real g = 9; Part part; Real y = part.w; end M;""",
