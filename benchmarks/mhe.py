@@ -160,6 +160,7 @@ def long_run(study, table):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", FutureWarning)  # do-mpc's use of NumPy on CasADi values
     circuit = circuit_study()
     log = simulated_log(circuit, CIRCUIT_STEP, LONG_ROWS, "MFS")
     long_run(circuit, log)

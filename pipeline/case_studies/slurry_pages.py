@@ -95,7 +95,7 @@ def case_result(
     ]
     fewer = f" (the full study has {full_runs})" if runs < full_runs else ""
     remarks = [
-        f"The plant is simulated: 100 s at 0.1 s, with the inlet density at 1040, 1055 and 1032 kg/m3 in turn. "
+        f"The plant is simulated: 100 s at 0.1 s, with the inlet density at 1040, 1055 and 1032 kg/m3. "
         f"Indices are means over {runs} runs{fewer}, from {scored_from:g} s on. The paper starts from plant "
         "data that is not published, so its numbers are a guide and not the same test.",
         "The paper draws the inlet density at random on each row. Estimating it within the same bounds is "
@@ -116,7 +116,7 @@ def case_result(
     }
     return CaseResult(
         "Slurry pipe: density and viscosity from the flow",
-        f"With the inlet density estimated, the MHE has the outlet density to {best.density:.2g} relative RMS. "
+        f"With the inlet density estimated, the MHE has the outlet's to {best.density:.2g} relative RMS. "
         f"Drawing it at random, as the paper does, gives {drawn.density:.2g}, and the linear observer "
         f"{linear.density:.2g}.",
         claims,

@@ -130,7 +130,8 @@ class MovingHorizon(ExtendedKalman):
         ahead, mean, joint = self.observe(ahead, inputs, t, root)
         updated = joint.copy()
         kept = correct(self, mean.copy(), updated, readings, result)
-        for name, value in zip(_BY_NODE, (t, window["inputs"], inputs, kept, ahead, spill), strict=True):
+        node = (np.array(t), window["inputs"], inputs, kept, ahead, spill)
+        for name, value in zip(_BY_NODE, node, strict=True):
             window[name][int(window["count"])] = value
         window["count"][...] += 1
         window["root"][:, :n] = updated[:n]

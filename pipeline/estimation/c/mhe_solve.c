@@ -23,7 +23,7 @@ PC_LOCAL void pc_move_nodes(const pc_settings *s, pc_search *search, int count, 
 PC_LOCAL int pc_gauss_newton(const pc_settings *s, pc_state *window, pc_solver *solver, pc_search *search, int most) {
   pc_chain *chain = &search->chain;
   const int count = (int)window->count;
-  double share = 1.0;
+  double share = 1.0, ceiling = 4.0;
   for (int iteration = 0; iteration < most; iteration++) {
     window->iterations += 1;
     if (!pc_linearise(s, window, solver, chain)) {
@@ -33,7 +33,7 @@ PC_LOCAL int pc_gauss_newton(const pc_settings *s, pc_state *window, pc_solver *
     }
     pc_factor_chain(s, window, chain);
     if (!pc_bounded_step(s, chain, count, &search->set)) return 0;
-    double largest = 0.0, along = 0.0, change = 0.0;
+    double largest = 0.0, along = 0.0, change = 0.0, onward = 0.0;
     for (int k = 0; k < count; k++) {
       const pc_node *node = chain->nodes + k;
       double *step = chain->step + k * PC_COLUMNS, *last = search->last_step + k * PC_COLUMNS;
@@ -44,6 +44,7 @@ PC_LOCAL int pc_gauss_newton(const pc_settings *s, pc_state *window, pc_solver *
         const double difference = iteration ? last[i] - step[i] : step[i];
         largest = pc_fmax(largest, weight * step[i] * step[i]);
         along += iteration ? weight * last[i] * difference : 0.0, change += weight * difference * difference;
+        onward += iteration ? weight * last[i] * step[i] : 0.0;
         last[i] = step[i];
       }
       pc_copy(search->base[k], node->w, PC_POINT);
@@ -51,6 +52,8 @@ PC_LOCAL int pc_gauss_newton(const pc_settings *s, pc_state *window, pc_solver *
     if (!(change < HUGE_VAL)) return 0;
     if (largest <= s->tolerance * s->tolerance) return 1;
     if (iteration) share = along > 0 ? pc_fmin(share * along / change, iteration > 2 ? 4.0 : 1.0) : pc_fmin(2 * share, 1.0);
+    if (iteration >= 10 && onward < 0) ceiling = 0.7 * pc_fmin(ceiling, 1.0); /* it is going round in a circle */
+    share = pc_fmin(share, ceiling);
     if (iteration >= 5 && largest < 0.25 && share * share * largest <= s->tolerance * s->tolerance)
       return pc_scale(chain->step, share, chain->step, count * PC_COLUMNS), 1;
     pc_move_nodes(s, search, count, share);

@@ -1,5 +1,7 @@
 """The moving horizon estimator on plants and logs that break careless ones, and its verbs."""
 
+from pathlib import Path
+
 import casadi as ca
 import numpy as np
 import pandas as pd
@@ -189,3 +191,11 @@ def test_step_equals_run_across_a_save(linear, tmp_path):
     assert stepped == list(frame.b[15:]) and frame.a.min() == pytest.approx(0.5)
     with pytest.raises(InputError, match="horizon"):
         study.estimator("mhe", horizon=9).restore(tmp_path / "state.npz")
+
+
+def test_on_the_measured_tanks_it_crosses_every_kink_and_predicts_well(shared):
+    path = Path(__file__).parents[3] / "examples" / "cascaded_tanks" / "validate.toml"
+    study = Study.load(path, shared("data/cascaded-tanks/dataBenchmark.csv"))
+    found, readings = study.estimator("mhe").filter(study.log()), study.log().readings["y"]
+    assert np.mean(found.flags & Flag.FALLBACK > 0) < 0.002
+    assert np.sqrt(np.mean((found.predicted["y"] - readings)[1:] ** 2)) < 0.6 * np.diff(readings).std()
