@@ -7,7 +7,10 @@ from ..native.memory import Array
 from .settings import DiagnosisSettings
 
 DEFAULT_CHANCE = 1e-6  # of a false alarm on one row
+SDS_PER_MEDIAN = 1.4826  # of a normal variable's absolute value
 _MOST_CHANCE = 0.05
+_TESTS = 4
+_LEAST_BASELINE = 4  # windows
 
 
 def chi_square_limit(degrees: Array, chance: Array | float) -> Array:
@@ -37,7 +40,8 @@ class InnovationTest:
     """With no fault, the sum of γ' V⁻¹ γ over a window is chi-square, with a degree for each reading.
 
     Beside the full window run one an eighth as long and one of a single row, for jumps that the filter
-    soon absorbs. Each has a third of the false alarms allowed. Windows overlap, so the true rate is lower.
+    soon absorbs. A fourth test, `leans`, is for slow faults. Each has a quarter of the false alarms
+    allowed. Windows overlap, so the true rate is lower.
     """
 
     def __init__(self, settings: DiagnosisSettings) -> None:
@@ -57,6 +61,24 @@ class InnovationTest:
             return np.zeros(count, dtype=bool)
         return np.asarray((sums > level * chi_square_limit(degrees, chance)).any(axis=0))
 
+    def leans(self, time: Array, errors: Array) -> bool:
+        """Whether a sensor's innovations have kept to one side over the last two windows. Asked once a window.
+
+        A filter follows a slow fault so closely that their squares hardly grow. Model error makes them lean
+        too, so each sensor's sum is judged by how far its sums over the oldest windows strayed.
+        """
+        window = int(self.lengths[0])
+        if (count := len(errors) // window) < _LEAST_BASELINE + 2:
+            return False
+        blocks = errors[-count * window :].reshape(count, window, -1)
+        sums, readings = np.nansum(blocks, axis=1), np.isfinite(blocks).sum(axis=1)
+        strayed = np.abs(sums) / np.sqrt(np.maximum(readings, 1))
+        usual = SDS_PER_MEDIAN * np.median(strayed[: max(_LEAST_BASELINE, count // 3)], axis=0)
+        square = sums[-2:].sum(axis=0) ** 2 / np.maximum(readings[-2:].sum(axis=0), 1)
+        chance = self.chance(np.diff(time[-window - 1 :])).sum() / (_TESTS * errors.shape[1])
+        limit = chi_square_limit(np.ones(1), min(chance, _MOST_CHANCE))
+        return bool((square > np.maximum(usual, 1) ** 2 * limit).any())
+
     def share(self, time: Array, pairs: Array) -> Array:
         """Each row's sum as a share of its threshold, in the window where that is highest."""
         sums, degrees, chance = self._windows(time, pairs, len(time))
@@ -70,4 +92,4 @@ class InnovationTest:
         ends = np.arange(len(time) - count, len(time))
         totals = running[ends + 1] - running[np.maximum(ends + 1 - self.lengths[:, None], 0)]
         step = time[ends] - time[np.maximum(ends - 1, 0)]
-        return totals[..., 0], totals[..., 1], self.chance(step) / len(self.lengths)
+        return totals[..., 0], totals[..., 1], self.chance(step) / _TESTS

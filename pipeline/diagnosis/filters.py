@@ -15,7 +15,7 @@ from ..estimation.ukf import UnscentedKalman
 from ..native.memory import Array
 from .bank import Bank
 from .correction import corrected
-from .detection import misfit
+from .detection import innovations, misfit
 from .faults import Fault
 from .history import Checkpoint, History
 
@@ -56,7 +56,7 @@ class Filters:
         self.scout.rewind(checkpoint.scout)
 
     def run(self, rows: Array, results: Array) -> tuple[int, int, Array]:
-        """As a kernel's `run`, and the rows' misfit. A single row that fails changes neither filter."""
+        """As a kernel's `run`, and the rows' `fit` for a history. A single row that fails changes neither filter."""
         before, scouted = self.scout.snapshot(), np.empty((len(rows), self.scout.layout.result_length))
         for kernel, into in ((self.scout, scouted), (self.estimator, results)):
             done, code = kernel.run(rows, into)
@@ -65,7 +65,7 @@ class Filters:
                 self.scout.rewind(before)
                 return done, code, np.empty((0, 2))
         watched = (scouted, self.scout.layout) if self._scout_watches else (results, self.layout)
-        return len(rows), DONE, misfit(rows, *watched)
+        return len(rows), DONE, np.hstack([misfit(rows, *watched), innovations(rows, *watched)])
 
     def hold(self, position: int, value: float) -> None:
         self.estimator.hold(position, value)
@@ -84,7 +84,7 @@ class Filters:
         moved = rows[:, inputs] != moves[:, inputs]
         later = {point.row - first for point in history.checkpoints if point.row > start.row}
         points = [point for point in history.checkpoints if point.row <= start.row]
-        pairs, results = history.misfit.copy(), np.empty((len(rows), self.layout.result_length))
+        fit, results = history.fit.copy(), np.empty((len(rows), self.layout.result_length))
         self.rewind(start)
         begin = start.row - first
         for end in sorted({*later, *(np.flatnonzero(moved.any(axis=1)) + 1).tolist(), len(rows)}):
@@ -94,12 +94,12 @@ class Filters:
             if code != DONE:
                 self.rewind(now)
                 return None
-            pairs[begin:end], begin = part, end
+            fit[begin:end], begin = part, end
             for position in np.flatnonzero(moved[end - 1]) + 1:
                 self.hold(int(position), moves[end - 1, position])
             if end in later:
                 points.append(self.checkpoint(first + end))
-        return replace(history, misfit=pairs, checkpoints=tuple(points)), results[-1]
+        return replace(history, fit=fit, checkpoints=tuple(points)), results[-1]
 
     def scout_bank(self, history: History, known: Sequence[Fault]) -> Bank:
         """The scout is left in any state: `rewind` it afterwards."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..estimation.layout import Layout
 from ..native.memory import Array
 
 Snapshot = dict[str, Array]
@@ -35,25 +36,28 @@ class History:
     """Rows as they came, with no gaps in their inputs, from the first checkpoint on.
 
     `held` are the inputs asked for after each row, which differ from the row's own where a controller
-    moved them. `misfit` is what the innovation test sums. Nothing is changed in place.
+    moved them. `fit` has the two columns of `misfit`, then each sensor's innovation in sds.
+    Nothing is changed in place.
     """
 
     rows: Array
     held: Array
-    misfit: Array
+    fit: Array
     checkpoints: tuple[Checkpoint, ...]
 
     @classmethod
-    def starting(cls, checkpoint: Checkpoint, row_length: int, inputs: int) -> "History":
-        return cls(np.empty((0, row_length)), np.empty((0, inputs)), np.empty((0, 2)), (checkpoint,))
+    def starting(cls, checkpoint: Checkpoint, layout: Layout) -> "History":
+        widths = layout.row_length, len(layout.inputs), 2 + len(layout.sensors)
+        rows, held, fit = (np.empty((0, width)) for width in widths)
+        return cls(rows, held, fit, (checkpoint,))
 
     @classmethod
     def from_arrays(cls, arrays: Snapshot) -> "History":
         points = tuple(Checkpoint.from_arrays(arrays, f"past{k}") for k in range(int(arrays["past.count"])))
-        return cls(arrays["past.rows"], arrays["past.held"], arrays["past.misfit"], points)
+        return cls(arrays["past.rows"], arrays["past.held"], arrays["past.fit"], points)
 
     def arrays(self) -> Snapshot:
-        arrays = {"past.rows": self.rows, "past.held": self.held, "past.misfit": self.misfit}
+        arrays = {"past.rows": self.rows, "past.held": self.held, "past.fit": self.fit}
         for k, point in enumerate(self.checkpoints):
             arrays |= point.arrays(f"past{k}")
         return {**arrays, "past.count": np.array(float(len(self.checkpoints)))}
@@ -71,6 +75,14 @@ class History:
     def time(self) -> Array:
         return self.rows[:, 0]
 
+    @property
+    def misfit(self) -> Array:
+        return self.fit[:, :2]
+
+    @property
+    def innovations(self) -> Array:
+        return self.fit[:, 2:]
+
     def row_at(self, time: float) -> int:
         """The number of the first row at or after `time`, among those kept."""
         return self.first + int(np.searchsorted(self.time, time - 1e-12 * abs(time)))
@@ -78,11 +90,11 @@ class History:
     def checkpoint_before(self, row: int) -> Checkpoint:
         return [self.checkpoints[0], *(point for point in self.checkpoints if point.row <= row)][-1]
 
-    def extended(self, rows: Array, misfit: Array) -> "History":
+    def extended(self, rows: Array, fit: Array) -> "History":
         return History(
             np.concatenate([self.rows, rows]),
             np.concatenate([self.held, rows[:, 1 : 1 + self.held.shape[1]]]),
-            np.concatenate([self.misfit, misfit]),
+            np.concatenate([self.fit, fit]),
             self.checkpoints,
         )
 
@@ -96,7 +108,7 @@ class History:
         first = self.checkpoint_before(row).row
         kept = slice(first - self.first, None)
         points = tuple(point for point in self.checkpoints if point.row >= first)
-        return History(self.rows[kept], self.held[kept], self.misfit[kept], points)
+        return History(self.rows[kept], self.held[kept], self.fit[kept], points)
 
     def unfolded(self) -> tuple[Array, Array]:
         """The rows, with each move as a row of its own that has no readings, and where each old row went."""

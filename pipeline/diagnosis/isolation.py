@@ -59,7 +59,7 @@ class Isolator:
             wild_gain = -math.inf
         elif len(wild) == 1:
             return spikes
-        fresh = search(bank, self._possible(self.findings), self.ranges, row)
+        fresh = search(bank, self._possible(self.findings), self.ranges, row, self.window)
         gain = fresh[0].log_ratio if fresh else -math.inf
         if wild_gain > gain:
             return spikes
@@ -114,7 +114,9 @@ class Isolator:
     def _pair(self, bank: Bank, fresh: Ranking, row: int) -> Explanation:
         """Two faults that began too close together to be found one after the other."""
         known = [*self.findings, fresh[0]]
-        second = search(self.filters.scout_bank(self.history, known), self._possible(known), self.ranges, row)
+        second = search(
+            self.filters.scout_bank(self.history, known), self._possible(known), self.ranges, row, self.window
+        )
         if not second or second[0].log_ratio < self.evidence * self.level:
             return Explanation()
         first = fresh

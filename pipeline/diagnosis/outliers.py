@@ -7,13 +7,12 @@ import numpy as np
 
 from ..native.memory import Array
 from .bank import Bank
-from .detection import innovations
+from .detection import SDS_PER_MEDIAN, innovations
 
 Place = tuple[int, int]  # a row of the bank, and a sensor
 
 _MOST = 8
 _WILD = 4.0  # sds
-_SDS_PER_MEDIAN = 1.4826
 
 
 def find_outliers(bank: Bank, since: int, level: float) -> tuple[float, list[tuple[int, str]]]:
@@ -37,13 +36,13 @@ def find_outliers(bank: Bank, since: int, level: float) -> tuple[float, list[tup
     if not picked:
         return -math.inf, []
     picked = picked[: max(range(1, len(picked) + 1), key=lambda count: trial.log_ratio(picked[:count]))]
-    wild = _standing_out(trial.distances(picked), picked)
+    wild = _standing_out(trial.distances(picked), trial.spreads(picked), picked)
     sensors = bank.layout.sensors
     named = [(int(np.searchsorted(bank.at, trial.first + row)), sensors[sensor]) for row, sensor in wild]
     return trial.log_ratio(wild), named
 
 
-def _standing_out(distance: Array, picked: list[Place]) -> list[Place]:
+def _standing_out(distance: Array, spread: Array, picked: list[Place]) -> list[Place]:
     rest = distance.copy()
     for place in picked:
         rest[place] = np.nan
@@ -51,8 +50,9 @@ def _standing_out(distance: Array, picked: list[Place]) -> list[Place]:
     for row, sensor in picked:
         read = np.flatnonzero(np.isfinite(rest[:, sensor]))
         if len(later := read[read > row]):
-            usual = max(1.0, _SDS_PER_MEDIAN * float(np.median(rest[read, sensor])))
-            if distance[row, sensor] > max(_WILD * usual, 2.5 * np.median(rest[later[:3], sensor])):
+            usual = max(1.0, SDS_PER_MEDIAN * float(np.median(rest[read, sensor])))
+            own, following = (distance[at, sensor] * spread[at, sensor] for at in (row, later[0]))
+            if distance[row, sensor] > _WILD * usual and own > 2 * following:
                 wild.append((row, sensor))
     return wild
 
@@ -67,10 +67,13 @@ class _Trial:
     def distances(self, left_out: Sequence[Place]) -> Array:
         return np.abs(innovations(self.bank.rows[self.first :], self._run(left_out), self.layout))
 
+    def spreads(self, left_out: Sequence[Place]) -> Array:
+        return self._run(left_out)[:, self.layout.spread]
+
     def log_ratio(self, left_out: Sequence[Place]) -> float:
         """A reading that is left out counts as fitted exactly. Each after the first costs as one 4 sd out."""
         results, at = self._run(left_out), self.layout.statistics.start + 2
-        spreads = np.array([results[:, self.layout.spread][place] for place in left_out])
+        spreads = np.array([self.spreads(left_out)[place] for place in left_out])
         credit = -np.log(spreads * math.sqrt(2 * math.pi)).sum() - (len(left_out) - 1) * _WILD**2 / 2
         ratio = float(credit + np.sum(results[:, at] - self._run(())[:, at]))
         return -math.inf if math.isnan(ratio) else ratio

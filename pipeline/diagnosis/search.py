@@ -52,13 +52,13 @@ class Profile:
             self.peaks[row] = self._peak(row, rounds, near)
         return self.peaks[row].height
 
-    def scan(self, guess: int, alarm: int) -> None:
+    def scan(self, guess: int, alarm: int, window: int) -> None:
         """Try the guess, then onsets ever further before the alarm, until the fit no longer gains."""
         self.visit(guess, rounds=4)
         back, idle = 0, 0
         while idle < 2 and back < 3 * alarm + 2:
             row, to_beat = max(alarm - back, 0), self.height + 1
-            idle = idle + 1 if self.visit(row) < to_beat and row < guess else 0
+            idle = idle + 1 if self.visit(row) < to_beat and row < min(guess, alarm - window // 3) else 0
             back = 3 * back + 2
 
     def refine(self, stride: int) -> None:
@@ -109,13 +109,16 @@ class Profile:
         return self.bank.layout.sensors.index(self.target)
 
 
-def search(bank: Bank, labels: Iterable[Label], ranges: Ranges, alarm: int) -> Ranking:
+def search(bank: Bank, labels: Iterable[Label], ranges: Ranges, alarm: int, window: int) -> Ranking:
     """Every hypothesis for an alarm on this row, best first. Only the contenders' onsets are refined."""
-    excess = np.nan_to_num(np.subtract(*(bank.misfit()[: alarm + 1] * [1.0, 1.5]).T))
-    guess = alarm - int(np.argmax(np.cumsum(excess[::-1])))  # where the innovations began to grow
+    squares, degrees = np.nan_to_num(bank.misfit()).T
+    excess = squares - 1.5 * degrees
+    guess = alarm - int(np.argmax(np.cumsum(excess[alarm::-1])))  # where the innovations began to grow
+    jump = alarm + int(np.argmax(excess[alarm:] >= excess[alarm:].max() - abs(excess[alarm:].max()) / 2))
     profiles = [Profile(bank, label, ranges) for label in labels]
     for profile in profiles:
-        profile.scan(guess, alarm)
+        profile.scan(guess, alarm, window)
+        profile.visit(jump)  # the alarm may have had a lesser cause, just before the fault
     top = -math.inf
     for profile in sorted(profiles, key=lambda profile: -profile.height):
         if _contends(profile.height, top):

@@ -21,6 +21,7 @@ from .settings import DiagnosisSettings
 KEPT_WINDOWS = 16  # how far before an alarm an onset can lie
 OPEN_WINDOWS = 24  # for how long after its onset a finding can be revised
 _MOST_EVENTS = 10_000
+_CALM = 1.05  # a mean normalised innovation squared
 _LEVEL_MARGIN = 1.3  # on a noise level that was measured over one window
 
 
@@ -65,12 +66,12 @@ class Watch(Kernel):
             )
             part, into = rows[start : start + int(count)], results[start : start + int(count)]
             point = self.filters.checkpoint(end) if end == full else None
-            done, code, misfit = self.filters.run(corrected(part, self.notes.findings, self.layout), into)
+            done, code, fit = self.filters.run(corrected(part, self.notes.findings, self.layout), into)
             if code != DONE:
                 return start + done, code
             if point:
                 self.history = self._pruned(replace(history, checkpoints=(*history.checkpoints, point)))
-            self._take(part, misfit)
+            self._take(part, fit)
             if self.history.end == self.notes.due and (result := self.decide()) is not None:
                 into[-1] = result
             start += len(part)
@@ -144,8 +145,7 @@ class Watch(Kernel):
 
     def forget(self, row: int) -> None:
         """Start the history anew, so that nothing before this row is run again."""
-        layout = self.layout
-        self.history = History.starting(self.filters.checkpoint(row), layout.row_length, len(layout.inputs))
+        self.history = History.starting(self.filters.checkpoint(row), self.layout)
         self.note(alarm=None, due=None)
 
     def note(self, **changes: object) -> None:
@@ -172,9 +172,9 @@ class Watch(Kernel):
         rows[:, inputs] = np.take_along_axis(given, last, axis=0)[1:]
         return rows
 
-    def _take(self, rows: Array, misfit: Array) -> None:
+    def _take(self, rows: Array, fit: Array) -> None:
         """Keep these rows, and test them."""
-        history = self.history = self.history.extended(rows, misfit)
+        history = self.history = self.history.extended(rows, fit)
         state, notes = self.state, self.notes
         state["time"][...], state["rows"][...], state["inputs"][:] = (
             rows[-1, 0],
@@ -190,13 +190,19 @@ class Watch(Kernel):
         history, notes = self.history, self.notes
         tested = slice(max(notes.tested_from - history.first, 0), None)
         raised = self.test.exceeded(history.time[tested], history.misfit[tested], notes.level, count)
-        return history.end - count + int(raised.argmax()) if raised.any() else None
+        if raised.any():
+            return history.end - count + int(raised.argmax())
+        is_window_end = history.end == history.checkpoints[-1].row + self.window
+        if is_window_end and self.test.leans(history.time[tested], history.innovations[tested]):
+            return history.end - 1
+        return None
 
     def _pruned(self, history: History) -> History:
         """At a checkpoint: drop the rows that nothing can need, and lower the noise level if all is calm."""
         if self.notes.level > 1 and self.notes.alarm is None:
             total, degrees = history.misfit[-3 * self.window :].sum(axis=0)
-            self.note(level=float(np.clip(_LEVEL_MARGIN * total / max(degrees, 1), 1, self.notes.level)))
+            mean = float(total / max(degrees, 1))
+            self.note(level=1.0 if mean < _CALM else min(_LEVEL_MARGIN * mean, self.notes.level))
         oldest = (history.end if self.notes.alarm is None else self.notes.alarm) - KEPT_WINDOWS * self.window
         onsets = [history.row_at(finding.onset) - self.window for finding in self._open()]
         return history.since(min([oldest, *onsets]))
@@ -283,4 +289,4 @@ class Watch(Kernel):
     @staticmethod
     def _finding(ranking: Ranking, detected: float, isolated: float) -> Finding:
         keys = ranking[0].model_dump(exclude={"log_ratio"})
-        return Finding(**keys, detected=detected, isolated=isolated, ranking=ranking)
+        return Finding(**keys, detected=max(detected, ranking[0].onset), isolated=isolated, ranking=ranking)

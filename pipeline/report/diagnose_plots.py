@@ -61,7 +61,8 @@ def innovations_picture(model: Model, log: Log, found: Diagnosis, window: int) -
         grid.legend()
         return grid.picture(
             "An innovation is a reading minus a Kalman filter's prediction. The test sums their squares over "
-            f"the last {window} rows, the last {max(2, window // 8)} and the last one, and the highest is shown."
+            f"the last {window} rows, the last {max(2, window // 8)} and the last one. "
+            "The highest is shown. Innovations that keep to one side raise an alarm too."
         )
 
 
