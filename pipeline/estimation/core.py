@@ -1,7 +1,8 @@
 """The verbs that all estimators share. Needs only NumPy, and is exported."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from numbers import Real
 from os import PathLike
@@ -93,12 +94,9 @@ class Core:
 
     def run_rows(self, rows: Array) -> Estimates:
         """`step` on each row, with the loop in C."""
-        before, results = self.kernel.snapshot(), np.empty((len(rows), self.layout.result_length))
-        try:
+        results = np.empty((len(rows), self.layout.result_length))
+        with self._undone_on_failure():
             self._run_into(rows, results)
-        except BaseException:
-            self.kernel.rewind(before)
-            raise
         return Estimates(self.layout, rows[:, 0].copy(), results)
 
     def reset(self) -> None:
@@ -117,6 +115,15 @@ class Core:
         state, origin = read_state(path, self.layout, self._first)
         self.origin = datetime.fromisoformat(origin) if origin else None
         self.kernel.rewind(state)
+
+    @contextmanager
+    def _undone_on_failure(self) -> Iterator[None]:
+        before = self.kernel.snapshot()
+        try:
+            yield
+        except BaseException:
+            self.kernel.rewind(before)
+            raise
 
     def _run_into(self, rows: Array, results: Array) -> None:
         done, code = self.kernel.run(np.ascontiguousarray(rows, dtype=float), results)

@@ -54,12 +54,20 @@ class Estimator(Core):
             raise InputError(
                 "[estimator] smooth: a smoother takes the whole log at once. Call reset() first."
             )
-        rows = self.rows(log.time, log.inputs, log.readings)
-        estimates = self.run_rows(rows)
+
+        def rows(part: slice) -> Array:  # all at once, they would be a second copy of the log
+            given = (
+                {name: values[part] for name, values in each.items()} for each in (log.inputs, log.readings)
+            )
+            return self.rows(log.time[part], *given)
+
+        results = np.empty((len(log), self.layout.result_length))
+        with self._undone_on_failure():
+            self._run_in_parts(rows, results)
+            if self.options.smooth and len(log):
+                self._smooth(rows(slice(None)), results)
         self.origin = log.origin or self.origin
-        if self.options.smooth and len(rows):
-            self._smooth(rows, estimates.values_by_row)
-        return estimates
+        return Estimates(self.layout, log.time, results)
 
     def _smooth(self, rows: Array, results: Array) -> None:
         from .smoother import Smoother
@@ -73,12 +81,15 @@ class Estimator(Core):
         results[:, : smoothed.shape[1]] = smoothed
 
     def _run_into(self, rows: Array, results: Array) -> None:
-        # In growing parts, so that progress shows and an interrupt is heard.
+        self._run_in_parts(rows.__getitem__, results)
+
+    def _run_in_parts(self, rows: Callable[[slice], Array], results: Array) -> None:
+        """The parts grow while they are quick, so that progress shows and an interrupt is heard."""
         start, size = 0, 256
-        with waiting(f"Estimating by {self.layout.method}", len(rows)) as report:
-            while start < len(rows):
-                began = time.monotonic()
-                super()._run_into(rows[start : start + size], results[start : start + size])
+        with waiting(f"Estimating by {self.layout.method}", len(results)) as report:
+            while start < len(results):
+                began, part = time.monotonic(), slice(start, start + size)
+                super()._run_into(rows(part), results[part])
                 start += size
                 size *= 4 if time.monotonic() - began < 0.05 else 1
                 report(start)

@@ -87,7 +87,10 @@ class Problem:
             given = self.priors.get(name, Prior()).sd
             ramp = name.removesuffix("_rate")
             inherited = sd[ramp] if name not in self.plant and ramp in sd else 0.0
-            scale[name] = abs(self.model[name].nominal or start) or given or inherited or 1.0
+            is_as_zero = abs(start) < 1e-6 * (given or 0)
+            scale[name] = (
+                abs(self.model[name].nominal or start * (not is_as_zero)) or given or inherited or 1.0
+            )
             sd[name] = DEFAULT_SD * scale[name] if given is None else given
         return np.array(list(scale.values())), np.array(list(sd.values()))
 
