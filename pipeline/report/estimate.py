@@ -120,26 +120,26 @@ def _advice(checks: Mapping[str, SensorCheck], counts: Mapping[Flag, int], rows:
         return 0.0 if check.is_white else float(check.correlations[0])
 
     findings = {
-        "{} misses by more than expected: raise its sd, or the drifts of the states behind it.": (
+        "The errors in {} are larger than expected: raise the sensor sd, or the drifts.": (
             name for name, check in checks.items() if check.is_too_large
         ),
-        "{} misses by less than expected: lower its sd or the drifts, for tighter bands.": (
+        "The errors in {} are smaller than expected: lower the sensor sd or the drifts.": (
             name for name, check in checks.items() if check.is_too_small
         ),
-        "{} misses to one side: make a parameter behind it an unknown, or try `plantc diagnose`.": (
+        "The errors in {} lean to one side: make a parameter an unknown, or try `plantc diagnose`.": (
             name for name, check in checks.items() if check.is_biased
         ),
         "The estimate lags behind {}: raise the drifts, or add an unknown.": (
             name for name, check in checks.items() if lag_one(check) > 0
         ),
-        "The estimate chases the noise of {}: lower the drifts, or raise its sd.": (
+        "The estimate chases the noise of {}: lower the drifts, or raise the sensor sd.": (
             name for name, check in checks.items() if lag_one(check) < 0
         ),
     }
     advice = [text.format(listing(named)) for text, names in findings.items() if (named := list(names))]
     if advice:
         advice.append("`plantc fit --noise` tunes the drifts and sds from the log.")
-    if counts[Flag.OUTLIER] and not counts[Flag.REJECTED]:
+    if 0 < counts[Flag.OUTLIER] < rows / 10 and not counts[Flag.REJECTED]:
         advice.append("If the far readings are spikes, leave them out with gate = 5 under [estimator].")
     if counts[Flag.COLLAPSE] > rows / 20:
         advice.append("The particles collapse often: use more of them, or a Kalman filter.")
@@ -159,7 +159,7 @@ def _consistency(model: Model, log: Log, trial: Trial, checks: Mapping[str, Sens
     rows = [
         [
             *(name, c.count, len(log) - c.count, c.rms, c.naive_rms, model[name].unit),
-            *(round(c.size, 2), round(c.bias, 2), c.is_white, c.is_consistent),
+            *(round(c.size, 2), round(c.bias, 2) + 0.0, c.is_white, c.is_consistent),
         ]
         for name, c in checks.items()
     ]

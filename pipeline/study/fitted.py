@@ -19,6 +19,11 @@ from .fitting import changes
 from .schema import Tables
 from .study import Study
 
+_OTHER_PATHS = [
+    ("control", "plant_model"),
+    *(("live", key) for key in ("certificate", "key", "server_certificate")),
+]
+
 
 def fitted_toml(study: Study, fit: Fit, folder: Path) -> str:
     """The text of `study.with_fit(fit)`, with paths that work from `folder`."""
@@ -28,11 +33,18 @@ def fitted_toml(study: Study, fit: Fit, folder: Path) -> str:
     wanted = with_moved_logs(
         study.with_fit(fit).tables.given(), lambda file: moved_path(file, study.folder, folder)
     )
+    paths = {
+        (table, key): wanted[table][key] for table, key in _OTHER_PATHS if wanted.get(table, {}).get(key)
+    }
+    for (table, key), path in paths.items():
+        wanted[table][key] = (moved_model if key == "plant_model" else moved_path)(path, study.folder, folder)
     # TOML can spread a table over a file in many ways, so the edited text is read back and checked.
     with suppress(TOMLKitError, LookupError, TypeError, ValueError):
         document = tomlkit.parse(_decode(study.path.read_bytes()))
         document["model"] = model
         _set_paths(document, wanted.get("data", {}))
+        for table, key in paths:
+            document[table][key] = wanted[table][key]
         for title, entries in changes(study, fit).items():
             _change_table(document, title, entries, fit)
         text = tomlkit.dumps(document)

@@ -81,8 +81,8 @@ def test_json_is_all_that_the_module_prints(study, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "advice"),
     [
-        ("sd = 0.1 }", "sd = 0.03 }", "more than expected"),
-        ("sd = 0.1 }", "sd = 0.5 }", "less than expected"),
+        ("sd = 0.1 }", "sd = 0.03 }", "larger than expected"),
+        ("sd = 0.1 }", "sd = 0.5 }", "smaller than expected"),
         ("drift = 0.05", "drift = 1.0", "chases the noise"),
         ("[data]", "[parameters]\ngain = 1.4\n[data]", "to one side"),
         ("[data]", "[parameters]\ngain = 1.4\n[data]", "lags behind"),
