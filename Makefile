@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint types
+.PHONY: demo test lint types benchmarks
 
 demo: .venv/installed
 	$(BIN)/plantc estimate examples/demo/study.toml --out plantc-out/demo
@@ -13,6 +13,12 @@ lint: .venv/installed-dev types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
+
+# particles declares an older NumPy than it needs, so its dependencies are listed here.
+benchmarks: .venv/installed-dev
+	$(BIN)/pip install --quiet jax numba joblib scikit-learn
+	$(BIN)/pip install --quiet --no-deps particles
+	$(BIN)/python benchmarks/run.py
 
 # mypy finds the namespace package only through a folder named plantc.
 types:
