@@ -40,7 +40,6 @@ def circuit_study() -> Study:
             "stop": 3.0,
             "horizon": 20,
             "moves": 3,
-            "preview": False,
             "process_noise": True,
             "manipulate": MANIPULATED,
             "track": {

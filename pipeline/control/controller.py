@@ -25,6 +25,7 @@ from .settings import ControlSettings
 from .solvers import Ipopt, Solver, Sqp
 
 MOST_PLANNED = 1000  # inputs times moves; beyond, IPOPT's sparse algebra beats the dense QP
+MOST_CHAINED = 32  # states; beyond, fewer tangents are worth a build that depends on `moves`
 # Substeps are refined only when far out, since each refinement is a small jump in the objective.
 GUARD_FACTOR = 100
 
@@ -57,7 +58,7 @@ class Controller(Core):
 
     @cached_property
     def settings(self) -> Block:
-        """The C's pc_settings. Weights, limits and horizons are data, so tuning needs no new build."""
+        """The C's pc_settings. Weights, limits and the horizon are data, so tuning needs no new build."""
         design = self.design
         return Block(
             {
@@ -73,9 +74,12 @@ class Controller(Core):
     def source(self) -> str:
         """The compiled solver as one C file."""
         files = [Path(__file__).parent / "c" / name for name in ("qp.c", "horizon.c", "sqp.c")]
-        equations, sizes = self._extended, {"MOVED": len(self.design.inputs)}
-        blocks = {"pc_settings": self.settings}
-        return model_source(equations, blocks, files, padded(equations.states), sizes=sizes)
+        equations, moved = self._extended, len(self.design.inputs)
+        planned = moved * self.design.moves
+        is_direct = equations.states > max(planned, MOST_CHAINED)
+        columns = padded(planned if is_direct else equations.states)
+        sizes = {"MOVED": moved, "DIRECT": is_direct}
+        return model_source(equations, {"pc_settings": self.settings}, files, columns, sizes=sizes)
 
     def ipopt_functions(self) -> list[ca.Function]:
         return ipopt_functions(self.design, self._equations, self.plan)

@@ -32,9 +32,10 @@ _OPTIONS = {
 
 
 def ipopt_functions(design: Design, equations: Equations, plan: Plan) -> list[ca.Function]:
-    """`pose` makes the `solver`'s arguments of a task, and `read` gives the plan, predictions and cost.
+    """`pose` makes the `solver`'s arguments of a task, and `read` reads its solution.
 
-    The unknowns are the scaled plan, the scaled states after each step, and the limits' slacks.
+    That gives the plan, the predictions, the cost and the next guess for z. The unknowns are the
+    scaled plan, the scaled states after each step, and the limits' slacks.
     """
     n, m, steps, moves = len(design.states), len(design.inputs), design.horizon, design.moves
     scaled, sizes = design.scaled(), design.of_inputs("size")
@@ -57,7 +58,7 @@ def ipopt_functions(design: Design, equations: Equations, plan: Plan) -> list[ca
 
     u, x, slack = ca.MX.sym("u", m, moves), ca.MX.sym("x", n, steps), ca.MX.sym("slack", len(limits), steps)
     starts = ca.horzcat(first / scale, x)[:, :steps]
-    ends, y = stage.map(steps)(starts, u[:, blocks], held, guess, times)
+    ends, y, solved = stage.map(steps)(starts, u[:, blocks], held, guess, times)
     errors = y - ca.reshape(setpoints, steps, -1).T / ca.repmat(output_sizes, 1, steps)
     changes = ca.diff(ca.horzcat(before / sizes, u), 1, 1)
     cost = sum(
@@ -73,7 +74,9 @@ def ipopt_functions(design: Design, equations: Equations, plan: Plan) -> list[ca
     unknowns, constraints = ca.veccat(u, x, slack), ca.veccat(ends - x, *rates, *beyond)
     problem = {"x": unknowns, "p": parameters, "f": cost + penalty, "g": constraints}
     predicted = ca.vec((y * ca.repmat(output_sizes, 1, steps)).T)
-    read = ca.Function("read", [unknowns, parameters], [ca.vec(u) * np.tile(sizes, moves), predicted, cost])
+    read = ca.Function(
+        "read", [unknowns, parameters], [ca.vec(u) * np.tile(sizes, moves), predicted, cost, solved[:, 0]]
+    )
 
     low, high, wanted = (ca.MX.sym(name, m * moves) for name in ("low", "high", "plan"))
     unit, most = np.tile(sizes, moves), np.tile(scaled["max_move"][rated], moves - 1)
@@ -99,7 +102,7 @@ def ipopt_functions(design: Design, equations: Equations, plan: Plan) -> list[ca
 
 
 def _stage(design: Design, equations: Equations, plan: Plan) -> ca.Function:
-    """(x, u, held, guess for z, t) -> x and the outputs one step later, all three scaled."""
+    """(x, u, held, guess for z, t) -> x, the outputs and z one step later. x, u and the outputs are scaled."""
     step, observe = step_function(equations, *plan.schedule(design.step)), observe_function(equations)
     kind = ca.SX if step.is_a("SXFunction") else ca.MX
     n, scale = equations.states, equations.scale[: equations.states]
@@ -114,4 +117,4 @@ def _stage(design: Design, equations: Equations, plan: Plan) -> ca.Function:
         ends[k] = ca.if_else(ends[k] < low, low, ends[k]) if np.isfinite(low) else ends[k]
         ends[k] = ca.if_else(ends[k] > high, high, ends[k]) if np.isfinite(high) else ends[k]
     y = observe(w, inputs, t + design.step)[0] / design.of_outputs("size")
-    return ca.Function("stage", [x, u, held, guess, t], [ca.vcat(ends) / scale, y])
+    return ca.Function("stage", [x, u, held, guess, t], [ca.vcat(ends) / scale, y, w[n:, 0]])

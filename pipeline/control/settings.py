@@ -93,6 +93,10 @@ class ScheduledFault(Fault):
         return self
 
 
+def _keys(fault: Any) -> Any:
+    return fault.model_dump(include=set(ScheduledFault.model_fields)) if isinstance(fault, Fault) else fault
+
+
 class ControlSettings(Settings):
     """The `[control]` table."""
 
@@ -101,7 +105,7 @@ class ControlSettings(Settings):
     moves: Count | None = None
     manipulate: dict[str, Manipulated]
     track: dict[str, Tracked]
-    preview: bool = True
+    preview: bool = False
     solver: Literal["sqp", "ipopt"] = "sqp"
 
     # The simulated loop
@@ -113,7 +117,7 @@ class ControlSettings(Settings):
     inputs: Schedules = Field(default_factory=dict)
     plant: Schedules = Field(default_factory=dict)
     plant_model: str | None = None
-    faults: tuple[ScheduledFault, ...] = ()
+    faults: tuple[Annotated[ScheduledFault, BeforeValidator(_keys)], ...] = ()
     diagnose: bool = False
 
     @model_validator(mode="after")

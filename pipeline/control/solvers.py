@@ -58,10 +58,11 @@ class Ipopt:
             task["report"][0] = statistics["iter_count"]
             if not statistics["success"]:
                 return f"IPOPT ended with {statistics['return_status']}"
-            plan, predicted, cost = (part.full().ravel() for part in read(solution, posed["p"]))
+            plan, predicted, cost, guess = (part.full().ravel() for part in read(solution, posed["p"]))
         except RuntimeError as error:
             return f"IPOPT stopped: {str(error).strip().splitlines()[-1]}"
-        if not np.isfinite([*plan, *predicted]).all():
+        if not np.isfinite([*plan, *predicted, *guess]).all():
             return "the model gives NaN within the horizon"
         task["plan"].flat, task["predicted"].flat, task["report"][2] = plan, predicted, cost[0]
+        task["point"][len(task["point"]) - len(guess) :] = guess
         return None

@@ -74,14 +74,17 @@ def _advice(settings: ControlSettings, loop: ClosedLoop) -> list[str]:
             f"The commonest failure: {causes.most_common(1)[0][0]}. Give limits that keep the plant where "
             "its equations hold, or shorten the horizon."
         )
-    if unmet := loop.unmet:
+    if faulty := dict.fromkeys(fault.target for fault in loop.faults):
+        advice.append(f"Until {listing(faulty)} is repaired, the loop has less to work with.")
+    unmet = loop.unmet
+    if unmet and not faulty:
         advice.append(f"To keep {listing(unmet)}, widen the inputs' limits or rates, or allow more moves.")
     if surprises := [limit for limit in loop.violated if limit not in unmet]:
         advice.append(
             f"Every plan kept {listing(surprises)}: noise, model error or a swing between moves passed it. "
             "Leave a margin."
         )
-    if offset := _with_offset(loop):
+    if not settings.faults and (offset := _with_offset(loop)):
         advice.append(
             f"{listing(offset)} ended off the set point. Unless a limit or another aim is the cause, add "
             "an unknown with a drift under [unknowns], to take up the model's error."

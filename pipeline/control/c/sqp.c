@@ -9,12 +9,12 @@
 enum { PC_SOLVED, PC_NOT_FINITE, PC_STALLED };
 
 /* In the model's units. A plan, `low` and `high` have a row for each move, and `setpoints` and
-   `predicted` one for each output. `report` gets the iterations, the predictions made and the cost. */
+   `predicted` one for each output. `report` gets the iterations, the predictions made and the cost,
+   and the end of `point` the next step's guess for the algebraic variables. */
 typedef struct {
   const pc_settings *settings;
   double *work;
-  const double *time, *point, *held, *setpoints, *low, *high;
-  double *plan, *predicted, *report;
+  double *time, *point, *held, *setpoints, *low, *high, *plan, *predicted, *report;
 } pc_call;
 
 typedef struct {
@@ -292,6 +292,7 @@ PC_EXPORT int pc_solve_plan(const pc_call *call) {
   const int outcome = pc_optimise(&p, call->report);
   for (int i = 0; i < p.n; i++) call->plan[i] = p.plan[i] * size[i % PC_MOVED];
   for (int r = 0; r < p.outputs; r++) call->predicted[r] = p.y[r] * s->output_size[r / p.h.steps];
+  if (outcome == PC_SOLVED) pc_copy(call->point + PC_STATES, p.h.model->first + PC_STATES, PC_ALGEBRAICS);
   pc_zero(p.price, p.outputs);
   call->report[1] = p.h.passes, call->report[2] = pc_merit(&p, p.plan, p.y);
   return outcome;

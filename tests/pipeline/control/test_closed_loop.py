@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from plantc.models import InputError, NumericalError
+from plantc.pipeline.diagnosis import Fault
 
 SENSED = {"sensors": {"level": {"sd": 0.005}}, "states": {"h": {"sd": 0.05, "drift": 0.001}}}
 STUCK = {"kind": "stuck", "target": "q", "onset": 10, "size": 0.2}
@@ -31,12 +32,15 @@ def test_an_unknowns_true_value_is_the_one_under_parameters(tank):
     assert loop.estimates["k"][[0, -1]] == pytest.approx([0.3, 0.5], abs=0.01)
 
 
-def test_the_cost_is_the_objective_along_the_true_run(tank):
+@pytest.mark.parametrize(("preview", "seen"), [(True, 5), (False, 5.5)])
+def test_the_cost_is_the_objective_along_the_true_run(tank, preview, seen):
     aim = {"setpoint": [[0, 1.5], [5, 1.2]], "linear_weight": 0.3}
-    loop = tank(**SENSED, control={"sample": 0.1, "stop": 10, "track": {"level": aim}}).closed_loop()
+    loop = tank(**SENSED, control={"sample": 0.1, "stop": 10, "track": {"level": aim}}).closed_loop(
+        preview=preview
+    )
     t, level = loop.time[5::5], loop.values["level"][5::5]
     moves = np.diff([0.4, *(move["q"] for move in loop.moves)])
-    expected = np.sum(10 * (level - np.where(t < 5, 1.5, 1.2)) ** 2 + 0.3 * level + 0.1 * moves**2)
+    expected = np.sum(10 * (level - np.where(t < seen, 1.5, 1.2)) ** 2 + 0.3 * level + 0.1 * moves**2)
     assert loop.cost == pytest.approx(expected, rel=1e-12)
 
 
@@ -83,7 +87,7 @@ def test_the_plant_may_be_another_model(tank, tmp_path):
 
 def test_a_stuck_input_is_pinned_once_told_or_diagnosed(tank):
     study = tank(**SENSED, control=TWO_INPUTS)
-    never = study.closed_loop(faults=[STUCK])
+    never = study.closed_loop(faults=[Fault(**STUCK)])
     told = study.closed_loop(faults=[STUCK | {"told": 25}])
     blind = tank(control=TWO_INPUTS).closed_loop(faults=[STUCK | {"told": 25}])
     diagnosed = study.replace(diagnosis={"trusted": ["rain", "level"]}).closed_loop(

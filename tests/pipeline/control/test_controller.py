@@ -111,8 +111,8 @@ def test_set_points_and_inputs_given_to_step_stay_in_force(tank):
 
 def test_preview_decides_whether_a_coming_set_point_is_seen(tank):
     study = tank(control={"track": {"level": {"setpoint": [[0, 1], [1, 2]]}}})
-    assert study.controller(preview=False).step(0, {"h": 1.0})["q"] == pytest.approx(0.4, abs=1e-6)
-    assert study.controller().step(0, {"h": 1.0})["q"] > 0.45
+    assert study.controller().step(0, {"h": 1.0})["q"] == pytest.approx(0.4, abs=1e-6)
+    assert study.controller(preview=True).step(0, {"h": 1.0})["q"] > 0.45
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -87,3 +87,21 @@ def test_a_start_with_no_slope_is_left(solver):
     manipulate, track = {"speed": {"min": 0, "max": 1, "move_weight": 0.1}}, {"h": {"setpoint": 1.0}}
     loop = Study(model).closed_loop(step=0.5, horizon=5, manipulate=manipulate, track=track, solver=solver)
     assert (loop.values["h"][-1], loop.asked["speed"][-1]) == pytest.approx((1.0, 0.7), abs=1e-4)
+
+
+def test_a_plant_with_many_states_gets_ipopts_plan():
+    model = Model("cascade")
+    flows = [model.input("u", 0.4)]
+    for k in range(34):
+        h = model.state(f"h{k}", 1.0)
+        flows.append(0.4 * ca.sqrt(h))
+        model.der(h, flows[k] - flows[-1] + (model.input("side", 0.0) if k == 2 else 0))
+    manipulate = {"u": {"min": 0, "max": 0.7}, "side": {"move_weight": 30}}
+    track = {"h3": {"setpoint": 1.3}, "h0": {"max": 1.4}}
+    study = Study(
+        model, control={"step": 1, "horizon": 8, "moves": 3, "manipulate": manipulate, "track": track}
+    )
+    fast, reference = (
+        study.controller(solver=name).step(0, model.system().start) for name in ("sqp", "ipopt")
+    )
+    assert np.array([*fast.plan.values()]) == pytest.approx(np.array([*reference.plan.values()]), abs=2e-4)

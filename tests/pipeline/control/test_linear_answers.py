@@ -79,7 +79,7 @@ class Case:
             for j in range(2)
         }
         manipulate = {f"u{j}": {"move_weight": self.move_weight[j], **(inputs or {})} for j in range(2)}
-        horizons = {"step": STEP, "horizon": self.horizon, "moves": self.moves}
+        horizons = {"step": STEP, "horizon": self.horizon, "moves": self.moves, "preview": True}
         controller = Study(model).controller(**horizons, manipulate=manipulate, track=track, solver=solver)
         move = controller.step(0.0, {f"x{i}": self.x[i] for i in range(3)})
         assert move.solver == (solver if controller.native else "ipopt")
