@@ -77,7 +77,10 @@ class DoMpc:
             with TemporaryDirectory() as at, contextlib.chdir(at), contextlib.redirect_stdout(io.StringIO()):
                 mhe.S.generate_dependencies("nlp.c")
                 key = hashlib.sha256(Path("nlp.c").read_bytes()).hexdigest()[:16]
-                mhe.compile_nlp(libname=str(cache_folder() / f"do-mpc-{key}.so"))
+                library = str(cache_folder() / f"do-mpc-{key}.so")
+                with contextlib.suppress(NameError):  # do-mpc 5.1.2 builds it, and then fails to load it
+                    mhe.compile_nlp(libname=library)
+            mhe.S = ca.nlpsol("compiled", "ipopt", library, mhe.settings.nlpsol_opts)
         mhe.x0 = problem.start
         mhe.set_initial_guess()
 

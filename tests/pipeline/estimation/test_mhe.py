@@ -94,45 +94,45 @@ def test_fading_widens_the_arrival_cost(way):
     assert found["x"][-1] == pytest.approx(4 / 5, abs=1e-8)
 
 
+def fenced_cart(drift):
+    model = Model("cart")
+    position, speed = model.state("position", min=-1, max=1), model.state("speed")
+    model.der(position, speed)
+    model.der(speed, -speed)
+    states = {name: {"sd": 1, "drift": d} for name, d in zip(("position", "speed"), drift, strict=True)}
+    return Study(model, sensors={"position": {"sd": 1}}, states=states)
+
+
 @settings(max_examples=25)
-@given(seed=st.integers(0, 10**6), drifts=st.tuples(*[st.booleans()] * 3))
-def test_with_bounds_it_is_the_constrained_least_squares_answer(linear, seed, drifts):
+@given(seed=st.integers(0, 10**6), drift=st.tuples(*[st.sampled_from([0.0, 0.1, 3.0])] * 2))
+def test_with_bounds_it_is_the_constrained_least_squares_answer(seed, drift):
     """Against one dense least-distance problem in the whitened start and noise, solved by SciPy's NNLS."""
-    table, low, high = linear.table(8, seed).assign(u=0.0), -1.05, 1.05
-    table["time"] /= 4
-    drift = linear.drift * drifts
-    states = {n: {"min": low, "max": high, "drift": d} for n, d in zip(linear.states, drift, strict=True)}
-    estimator = linear.study.replace(states=states).estimator("mhe")
-    frame = estimator.run(table)
+    random, estimator = np.random.default_rng(seed), fenced_cart(drift).estimator("mhe")
+    time, y = np.cumsum(random.uniform(0.1, 0.5, 8)), random.normal(0, 4, 8)
+    found = run(estimator, time, {"position": y})
     assume(not estimator.kernel.state["spill"].any())
-    means, maps = [linear.start], [np.diag(linear.sd) @ np.eye(3, 24)]
-    for k, dt in enumerate(np.diff(table.time), 1):
-        f = linear.transition(dt)[0]
-        means.append(f @ means[-1])
-        maps.append(f @ maps[-1] + np.diag(drift * np.sqrt(dt)) @ np.eye(3, 24, 3 * k))
-    mean, slope = np.concatenate(means), np.vstack(maps)
-    y, c = (
-        (table[["p", "q"]] / linear.noise).to_numpy().ravel(),
-        np.kron(np.eye(8), linear.C / linear.noise[:, None]),
-    )
-    c, y = c[~np.isnan(y)], y[~np.isnan(y)]
-    q, r = np.linalg.qr(np.vstack([c @ slope, np.eye(24)]))
-    slope = slope @ np.linalg.inv(r)
-    mean = mean + slope @ q[: len(y)].T @ (y - c @ mean)
-    stacked = np.vstack([np.hstack([slope.T, -slope.T]), np.append(low - mean, mean - high)])
-    rest = stacked @ nnls(stacked, np.eye(25)[-1])[0] - np.eye(25)[-1]
-    best = (mean - slope @ rest[:-1] / rest[-1]).reshape(8, 3)
-    np.testing.assert_allclose(estimator.kernel.state["path"][:8], best, atol=1e-5)
-    np.testing.assert_allclose(linear.moments(frame)[0][-1], best[-1], atol=1e-5)
+    maps = [np.eye(2, 16)]
+    for k, dt in enumerate(np.diff(time), 1):
+        f = np.array([[1, 1 - np.exp(-dt)], [0, np.exp(-dt)]])
+        maps.append(f @ maps[-1] + np.diag(drift) * np.sqrt(dt) @ np.eye(2, 16, 2 * k))
+    q, r = np.linalg.qr(np.vstack([np.vstack(maps)[::2], np.eye(16)]))
+    slope = np.vstack(maps) @ np.linalg.inv(r)
+    mean = slope @ q[:8].T @ y
+    stacked = np.vstack([np.hstack([slope[::2].T, -slope[::2].T]), np.append(-1 - mean[::2], mean[::2] - 1)])
+    rest = stacked @ nnls(stacked, np.eye(17)[-1])[0] - np.eye(17)[-1]
+    best = (mean - slope @ rest[:-1] / rest[-1]).reshape(8, 2)
+    np.testing.assert_allclose(estimator.kernel.state["path"][:8], best, atol=3e-6)
+    assert found["speed"][-1] == pytest.approx(best[-1, 1], abs=3e-6)
     assert estimator.kernel.state["ipopt_rows"] == 0
 
 
 def test_a_walk_on_its_bound_is_bounded_least_squares(way):
-    readings = np.array([-2.0, -1.0, -3.0, 0.5, -1.0, 2.0])
-    found = run(constants(drift=0.5, min=0).estimator("mhe", **way), np.arange(6.0), {"x": readings})
+    readings = np.array([-3.0, -2.0, -4.0, 0.5, -2.0, 2.0])
+    still = fenced_cart((0.5, 0.0)).replace(states={"speed": {"sd": 0}})
+    found = run(still.estimator("mhe", **way), np.arange(6.0), {"position": readings})
     matrix = np.vstack([np.eye(1, 6), np.diff(np.eye(6), axis=0) / 0.5, np.eye(6)])
-    best = lsq_linear(matrix, np.append(np.zeros(6), readings), (0, np.inf), "bvls").x
-    assert found["x"][-1] == pytest.approx(best[-1], abs=1e-6) and found["x"].min() >= 0
+    best = lsq_linear(matrix, np.append(np.zeros(6), readings), (-1, 1), "bvls").x
+    assert found["position"][-1] == pytest.approx(best[-1], abs=1e-6) and best.min() == -1
 
 
 def test_a_bound_keeps_it_right_where_the_ekf_goes_astray():

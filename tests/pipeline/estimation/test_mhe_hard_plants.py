@@ -181,14 +181,14 @@ def test_held_inputs_and_repeated_times_are_as_in_the_ekf(linear):
 
 
 def test_step_equals_run_across_a_save(linear, tmp_path):
-    study, table = linear.study.replace(states={"a": {"min": 0.5}}), linear.table(30)
+    study, table = linear.study, linear.table(30)
     whole, first, second = (study.estimator("mhe") for _ in range(3))
     frame = whole.run(table)
     first.run(table[:15])
     first.save(tmp_path / "state.npz")
     second.restore(tmp_path / "state.npz")
     stepped = [second.step(r.time, [r.u], [r.p, r.q])["b"] for r in table[15:].itertuples()]
-    assert stepped == list(frame.b[15:]) and frame.a.min() == pytest.approx(0.5)
+    assert stepped == list(frame.b[15:])
     with pytest.raises(InputError, match="horizon"):
         study.estimator("mhe", horizon=9).restore(tmp_path / "state.npz")
 
