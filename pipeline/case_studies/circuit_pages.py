@@ -12,6 +12,8 @@ from ..report.plots import BLUE, GREY, ORANGE, RED, panels
 if TYPE_CHECKING:
     import pandas as pd
 
+SHORT_STOP = 1.05
+
 
 def pictures(loops: Mapping[str, ClosedLoop]) -> dict[str, Picture]:
     _, told, diagnosed = loops.values()
@@ -35,14 +37,17 @@ def tracking_table(errors: "pd.DataFrame", seeds: int) -> Table:
     return Table(
         [*header, "Sump over its limit, at most [m3]", "Cost"],
         [[way, *(float(f"{value:.3g}") for value in row)] for way, row in errors.iterrows()],
-        f"Means over {seeds} seeds. The two set-point steps are part of every error.",
+        f"{f'Means over {seeds} seeds' if seeds > 1 else 'One seed'}. The two set-point steps are part of every error.",
     )
 
 
-def remarks(seeds: int, full: bool) -> list[str]:
+def remarks(full: bool) -> list[str]:
+    short = (
+        f" The tracking errors are that seed's, and the runs that time the isolation stop at {SHORT_STOP} h; "
+        "--full takes every seed through all three hours in all three ways."
+    )
     return [
-        f"Each way is simulated with {seeds} seeds{'' if full else ' (`--full` runs 20)'} and 1,000 "
-        "particles. The pictures show seed 0.",
+        f"All runs are simulated, with 1,000 particles, and the pictures show seed 0.{'' if full else short}",
         "The weights are the paper's, with the errors of LOAD and PSE in per cent, and THP and Pmill as "
         "shares of their start values: on raw units the linear terms swamp the set points. The paper gives "
         "no limits for the sump, and its noise matrices have each other's labels. We assume 4 to 10 m3, take "
@@ -63,7 +68,8 @@ def _three_ways(loops: Mapping[str, ClosedLoop]) -> Picture:
             if name in loop.setpoints:
                 axes.step(loop.time, loop.setpoints[name], "k--", where="post", lw=0.9, label="set point")
             axes.set_title(title)
-        for limit in (2, 10):
+        sump = next(output for output in loop.design.outputs if output.name == "SVOL")
+        for limit in (sump.min, sump.max):
             grid.axes[2].axhline(limit, color=GREY, ls=":", label="limit")
         grid.label_x("Time [h]")
         grid.legend()

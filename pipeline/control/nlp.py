@@ -102,7 +102,7 @@ def ipopt_functions(design: Design, equations: Equations, plan: Plan) -> list[ca
 
 
 def _stage(design: Design, equations: Equations, plan: Plan) -> ca.Function:
-    """(x, u, held, guess for z, t) -> x, the outputs and z one step later. x, u and the outputs are scaled."""
+    """(x, u, held, guess for z, t) -> x, the outputs and z one step later. x, u and y are scaled."""
     step, observe = step_function(equations, *plan.schedule(design.step)), observe_function(equations)
     kind = ca.SX if step.is_a("SXFunction") else ca.MX
     n, scale = equations.states, equations.scale[: equations.states]

@@ -16,6 +16,7 @@ def test_the_stuck_valve_is_isolated_and_the_load_held_better():
     assert found.size == pytest.approx(10, abs=0.4) and diagnosed.asked["MIW"][-1] == pytest.approx(
         10, abs=0.4
     )
+    assert circuit.figures_of(diagnosed)["is_isolated"] and not circuit.figures_of(never)["is_isolated"]
     assert diagnosed.rms["LOAD"] < never.rms["LOAD"] and diagnosed.failures == 0
     assert sum(len(picture.content) for picture in circuit_pages.pictures(loops).values()) < 600_000
 

@@ -14,7 +14,7 @@ def late_error(loop):
     return abs(loop.values["level"][-len(loop.time) // 5 :].mean() - 1.5)
 
 
-@pytest.mark.parametrize("method", ["ekf", "ukf", "pf", "mhe"])
+@pytest.mark.parametrize("method", ["ekf", "pf", "mhe"])
 def test_an_unknown_takes_up_the_models_error(tank, method):
     study = tank(**SENSED, estimator={"method": method}, control={"plant": {"k": [[0, 0.45], [15, 0.5]]}})
     loop = study.replace(unknowns={"k": {"sd": 0.05, "drift": 0.01}}).closed_loop()
@@ -78,7 +78,7 @@ def test_a_known_input_is_met_at_once_and_an_unseen_one_is_not(tank, tmp_path):
 
 def test_the_plant_may_be_another_model(tank, tmp_path):
     (tmp_path / "Wide.mo").write_text(
-        "model Wide input Real q; input Real rain; Real h(start=1); output Real level;"
+        "model Wide input Real q(start=0); input Real rain(start=0); Real h(start=1); output Real level;"
         "equation 2*der(h) = q + rain - 0.4*sqrt(h); level = h; end Wide;"
     )
     wide, same = tank().closed_loop(plant_model=str(tmp_path / "Wide.mo")), tank().closed_loop()

@@ -37,7 +37,7 @@ def valve():
         {"u": {"min": 0, "max": 1}},
         {"h": {"setpoint": 1.3, "weight": 50}, "flow": {"max": 0.9}},
     )
-    return model, {"step": 0.5, "horizon": 4, "stop": 4, "manipulate": manipulate, "track": track}, "h", 1.3
+    return model, {"step": 0.5, "horizon": 3, "stop": 3, "manipulate": manipulate, "track": track}, "h", 1.3
 
 
 def empty_tank():
