@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from ..data import Sheet
 
 _REQUIRED = ("stream", "from", "to", FLOW, "flow_sd")
-_UNIT = re.compile(r"\s*[\[(][^\])]*[\])]$")
 
 
 def read_streams(path: str | PathLike[str], *, nonnegative: bool = True, **keys: Any) -> Flowsheet:
@@ -71,11 +70,13 @@ def read_periods(path: str | PathLike[str], *, nonnegative: bool = True, **keys:
 
 def _reading_columns(table: "Sheet") -> dict[str, tuple[str, str]]:
     """Each quantity's column of readings and column of sds, flow first."""
-    bare = {own: _UNIT.sub("", own) for own in table.names if own}
+    from ..data.names import without_unit
+
+    bare = {own: without_unit(own)[0] for own in table.names if own}
     used = {table.find(name) for name in (*_REQUIRED, "period")}
     columns = {FLOW: (FLOW, "flow_sd")}
     for own, name in bare.items():
-        if own in used or not name.casefold().endswith("_sd"):
+        if own in used or not re.search(r".[ _-]sd$", name.casefold()):
             continue
         if (partner := table.find(name[:-3])) is None or partner in used:
             hint = suggest(name[:-3], (other for other in bare if other not in {*used, own}))

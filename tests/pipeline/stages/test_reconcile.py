@@ -62,6 +62,13 @@ def test_a_plant_at_rest(run):
     assert list(table(run(GRADES + "a,,N,0,1,2,0.1\nb,N,,0,2%,3,0.1\n")).reconciled) == [0, 2, 0, 3]
 
 
+def test_a_retyped_header(run):
+    rows = table(
+        run("Stream,From,To,Flow [t/h],Flow SD,Cu Pct,Cu Pct Sd\na,,N,10,1,2.0,0.1\nb,N,,10,1,2.1,0.1\n")
+    )
+    assert list(rows.reconciled[rows.quantity == "Cu Pct"]) == pytest.approx([2.05, 2.05])
+
+
 def test_a_european_export(run):
     text = "Stream;From;To;Flow [t/h];Flow_sd\nzulauf;;Mühle;10,5;2,0%\nablauf;Mühle;;10,1;0,21\n"
     assert list(table(run(text, encoding="latin-1")).reconciled) == pytest.approx([10.3, 10.3], abs=1e-3)
