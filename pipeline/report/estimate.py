@@ -95,7 +95,7 @@ def ranking_report(log: Log, ranking: Ranking) -> Report:
     errors = ", ".join(f"{score.method} {score.error:.3g}" for score in ranking.scores)
     return replace(
         report,
-        verdict=f"The best method on this log is {best} (prediction errors in sensor sds: {errors}). "
+        verdict=f"No method predicts over 1% better than {best} (errors in sensor sds: {errors}).\n"
         + report.verdict,
         sections=[Section("Methods compared", [Table(header, rows, caption), *refusals]), *report.sections],
         next_steps=[f'Keep it with method = "{best}" under [estimator].', *report.next_steps],

@@ -84,9 +84,10 @@ def _fit_view(axes: Axes, low: Array, high: Array) -> None:
 
 def _space_dates(axes: Axes, log: Log) -> None:
     if log.origin is not None:
-        locator = AutoDateLocator(log.origin.tzinfo, minticks=3, maxticks=7)
+        zone = log.origin.tzinfo
+        locator = AutoDateLocator(zone, minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, log.origin.tzinfo))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
 
 
 def _times(log: Log, rows: NDArray[np.intp]) -> Any:
