@@ -37,8 +37,8 @@ def runs_table(model: Model, faults: Sequence[Fault], runs: "pd.DataFrame") -> T
         "Else named",
     ]
     caption = (
-        f"Simulated closed loops, each with one fault from {faults[0].onset:g} h on. A run is right if that kind "
-        "and target, and nothing else, are named at its end. The figures are medians over the right runs."
+        f"Simulated closed loops, each with one fault from {faults[0].onset:g} h on. A run is right if that "
+        "kind and target, and nothing else, are named at its end. Figures are medians over the right runs."
     )
     return Table(header, rows, caption)
 
@@ -46,9 +46,9 @@ def runs_table(model: Model, faults: Sequence[Fault], runs: "pd.DataFrame") -> T
 def remarks(figures: Mapping[str, Any], full: bool) -> list[str]:
     bank = "particle filters" if full else "EKFs, where --full has particle filters and more runs"
     return [
-        f"The fault table has {figures['runs']} runs with a bank of {bank}. The first fault named was already "
-        f"the right one in {figures['right_at_once_share']:.0%} of them.",
-        f"False alarms are those of the particle filter's innovation test in {figures['quiet_hours']} h with no "
-        "fault and new set points of PSE and LOAD every hour"
+        f"The fault table has {figures['runs']} runs with a bank of {bank}. The first fault named was "
+        f"already the right one in {figures['right_at_once_share']:.0%} of them.",
+        f"False alarms are counted with the particle filter, in {figures['quiet_hours']} h with no fault and "
+        "new set points of PSE and LOAD every hour"
         + ("." if full else ", which is too short to bound their rate. --full runs longer."),
     ]

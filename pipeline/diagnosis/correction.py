@@ -22,3 +22,15 @@ def corrected(rows: Array, faults: Iterable[Fault], layout: Layout) -> Array:
             shape = time[active] - fault.onset if fault.kind == "drift" else 1.0
             rows[active, layout.reading_at[fault.target]] -= fault.size * shape
     return rows
+
+
+def filled(rows: Array, held: Array) -> Array:
+    """With each input that is left out at its last value, which before the first row is `held`."""
+    inputs = slice(1, 1 + len(held))
+    if not np.isnan(rows[:, inputs]).any():
+        return rows
+    given = np.vstack([held, rows[:, inputs]])
+    last = np.maximum.accumulate(np.arange(len(given))[:, None] * ~np.isnan(given))
+    rows = rows.copy()
+    rows[:, inputs] = np.take_along_axis(given, last, axis=0)[1:]
+    return rows

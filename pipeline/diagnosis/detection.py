@@ -62,7 +62,7 @@ class InnovationTest:
         return np.asarray((sums > level * chi_square_limit(degrees, chance)).any(axis=0))
 
     def leans(self, time: Array, errors: Array) -> bool:
-        """Whether a sensor's innovations have kept to one side over the last two windows. Asked once a window.
+        """Whether a sensor's innovations kept to one side in the last two windows. Asked once a window.
 
         A filter follows a slow fault so closely that their squares hardly grow. Model error makes them lean
         too, so each sensor's sum is judged by how far its sums over the oldest windows strayed.

@@ -56,7 +56,7 @@ class Filters:
         self.scout.rewind(checkpoint.scout)
 
     def run(self, rows: Array, results: Array) -> tuple[int, int, Array]:
-        """As a kernel's `run`, and the rows' `fit` for a history. A single row that fails changes neither filter."""
+        """As a kernel's `run`, and a history's `fit`. A single row that fails changes neither filter."""
         before, scouted = self.scout.snapshot(), np.empty((len(rows), self.scout.layout.result_length))
         for kernel, into in ((self.scout, scouted), (self.estimator, results)):
             done, code = kernel.run(rows, into)

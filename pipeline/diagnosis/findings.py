@@ -1,4 +1,4 @@
-"""What a monitor reports."""
+"""What a monitor reports and remembers."""
 
 from typing import Literal
 
@@ -57,6 +57,18 @@ class Event(Settings):
     what: Happening
     target: str | None = None
     fault: Fault | None = None
+
+
+class Notes(Settings):
+    """All that a monitor remembers besides arrays. Rows go by their numbers."""
+
+    findings: tuple[Finding, ...] = ()
+    events: tuple[Event, ...] = ()
+    alarm: int | None = None  # the row of an alarm that is not yet explained
+    due: int | None = None  # after how many rows to weigh it, or else the findings, again
+    changed: int = 0  # the rows done when a fault was last named
+    tested_from: int = 0  # earlier rows belong to an alarm that nothing explained
+    level: float = 1.0  # the innovations' variance over the study's, after such an alarm
 
 
 def rivals_in(ranking: tuple[Hypothesis, ...]) -> tuple[Hypothesis, ...]:

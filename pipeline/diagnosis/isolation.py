@@ -153,12 +153,13 @@ class Isolator:
         onset = min(fault.onset for fault in [*close, old or leader])
         if bank := self.filters.particle_bank(self.history, known, onset):
             ranking = _joined(rescore(bank, close, self.ranges), ranking[len(close) :], leader)
-        return tuple(
+        scaled = tuple(
             h.model_copy(
                 update={"log_ratio": h.log_ratio / level, "size_sd": h.size_sd and h.size_sd * level**0.5}
             )
             for h in ranking
         )
+        return _bias_before_failure(scaled)
 
     def _given(self, fault: Fault) -> Bank:
         return self.filters.scout_bank(self.history, [*self.findings, fault])
@@ -175,6 +176,15 @@ class Isolator:
             for kind, target in self.labels
             if kind == "stuck" or (target not in dropped and read[layout.reading_at[target]])
         ]
+
+
+def _bias_before_failure(ranking: Ranking) -> Ranking:
+    """Where they are rivals. A sensor that stays in use raises an alarm if that was wrong."""
+    kind, target = ranking[0].label
+    for rival in rivals_in(ranking) if kind == "failed" else ():
+        if rival.label == ("bias", target):
+            return (rival, *(other for other in ranking if other is not rival))
+    return ranking
 
 
 def _joined(found: Ranking, rest: Sequence[Hypothesis], leader: Hypothesis) -> Ranking:

@@ -29,8 +29,7 @@ def read_watch(path: str | PathLike[str], watch: Watch) -> str | None:
     if (window := state.get("window", watch.window)) != watch.window:
         raise InputError(f"{path}: this monitor was saved with the window {window:g}, not {watch.window}.")
     before = watch.snapshot()
-    filters = [name for name in before if name.startswith("now.") and not name.endswith(".recent")]
-    if any(name not in state or state[name].shape != before[name].shape for name in filters):
+    if _filter_shapes(state) != _filter_shapes(before):
         raise InputError(f"{path}: this monitor was saved with other particles, points, horizon or delays.")
     try:
         watch.rewind(state)
@@ -38,6 +37,12 @@ def read_watch(path: str | PathLike[str], watch: Watch) -> str | None:
         watch.rewind(before)
         raise InputError(f"{path}: this is not a saved monitor, or it is damaged.") from None
     return origin
+
+
+def _filter_shapes(state: dict[str, Array]) -> dict[str, tuple[int, ...]]:
+    """The rows that wait for late samples can be any number."""
+    names = [name for name in state if name.startswith("now.")]
+    return {name: state[name].shape[name.endswith(".recent") :] for name in names}
 
 
 def _layout(watch: Watch) -> Layout:

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.settings import Settings
 from ..estimation.kernel import BAD_VALUE, DONE, Kernel
 from ..native.memory import Array, Block
-from .correction import corrected
+from .correction import corrected, filled
 from .detection import InnovationTest
 from .faults import Fault
 from .filters import Filters
-from .findings import Event, Finding, Happening, plain
+from .findings import Event, Finding, Happening, Notes, plain
 from .history import Checkpoint, History
 from .isolation import Explanation, Isolator
 from .search import Label, Ranges, Ranking
@@ -23,18 +22,6 @@ OPEN_WINDOWS = 24  # for how long after its onset a finding can be revised
 _MOST_EVENTS = 10_000
 _CALM = 1.05  # a mean normalised innovation squared
 _LEVEL_MARGIN = 1.3  # on a noise level that was measured over one window
-
-
-class Notes(Settings):
-    """All that a monitor remembers besides arrays. Rows go by their numbers."""
-
-    findings: tuple[Finding, ...] = ()
-    events: tuple[Event, ...] = ()
-    alarm: int | None = None  # the row of an alarm that is not yet explained
-    due: int | None = None  # after how many rows to weigh it, or else the findings, again
-    changed: int = 0  # the rows done when a fault was last named
-    tested_from: int = 0  # earlier rows belong to an alarm that nothing explained
-    level: float = 1.0  # the innovations' variance over the study's, after such an alarm
 
 
 class Watch(Kernel):
@@ -55,16 +42,13 @@ class Watch(Kernel):
     def run(self, rows: Array, results: Array) -> tuple[int, int]:
         if (infinite := np.isinf(rows[:, 1:]).any(axis=1)).any():
             return int(infinite.argmax()), BAD_VALUE
-        rows, start = self._filled(rows), 0
+        rows, start = filled(rows, self.state["inputs"]), 0
         while start < len(rows):
-            history, due = self.history, self.notes.due
-            full = history.checkpoints[-1].row + self.window
-            end = history.end
+            history, due = self.history, self.notes.due or math.inf
+            end, full = history.end, history.checkpoints[-1].row + self.window
             # No part is longer than the wait after an alarm, so a log gives what its rows give one by one.
-            count = min(
-                self.window // 4, (full - end) or self.window, (due or math.inf) - end, len(rows) - start
-            )
-            part, into = rows[start : start + int(count)], results[start : start + int(count)]
+            count = int(min(self.window // 4, (full - end) or self.window, max(due - end, 1)))
+            part, into = rows[start : start + count], results[start : start + count]
             point = self.filters.checkpoint(end) if end == full else None
             done, code, fit = self.filters.run(corrected(part, self.notes.findings, self.layout), into)
             if code != DONE:
@@ -72,7 +56,7 @@ class Watch(Kernel):
             if point:
                 self.history = self._pruned(replace(history, checkpoints=(*history.checkpoints, point)))
             self._take(part, fit)
-            if self.history.end == self.notes.due and (result := self.decide()) is not None:
+            if self.history.end >= (self.notes.due or math.inf) and (result := self.decide()) is not None:
                 into[-1] = result
             start += len(part)
         return len(rows), DONE
@@ -160,17 +144,6 @@ class Watch(Kernel):
             fault=fault,
         )
         self.note(events=(*self.notes.events[1 - _MOST_EVENTS :], event))
-
-    def _filled(self, rows: Array) -> Array:
-        """With each input that is left out at its last value."""
-        inputs = slice(1, 1 + len(self.layout.inputs))
-        if not np.isnan(rows[:, inputs]).any():
-            return rows
-        given = np.vstack([self.state["inputs"], rows[:, inputs]])
-        last = np.maximum.accumulate(np.arange(len(given))[:, None] * ~np.isnan(given))
-        rows = rows.copy()
-        rows[:, inputs] = np.take_along_axis(given, last, axis=0)[1:]
-        return rows
 
     def _take(self, rows: Array, fit: Array) -> None:
         """Keep these rows, and test them."""

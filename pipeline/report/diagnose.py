@@ -140,8 +140,8 @@ def _fault_section(words: _Words, found: Diagnosis, fault: Finding) -> Section:
     ]
     header = ["Kind", "Target", "Onset", "Size", "sd", "Unit", "Log likelihood ratio", ""]
     caption = (
-        f"The best {len(rows)} of {len(fault.ranking)} hypotheses. The ratio is against no such fault. "
-        "A rival lies within 5 of the best."
+        f"{len(rows)} of {len(fault.ranking)} hypotheses, best first. The ratio is against no such fault. "
+        "A rival lies within 5 of the chosen one."
     )
     story = (
         f"It began at {words.time(fault.onset)}, raised an alarm at {words.time(fault.detected)}, "

@@ -107,7 +107,7 @@ def test_bias_and_failure_are_rivals_until_the_plant_moves():
     for t in range(200):
         monitor.step(t, None, {"x": 1 + (t >= 50) + noise[t]})
     (found,) = monitor.faults
-    assert {found.kind, *(rival.kind for rival in found.rivals)} == {"bias", "failed"}
+    assert [found.kind, *(rival.kind for rival in found.rivals)] == ["bias", "failed"]
     for t in range(200, 300):
         monitor.step(t, {"u": 3.0}, {"x": 2 + noise[t]})
     (found,) = monitor.faults
