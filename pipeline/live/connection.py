@@ -21,6 +21,9 @@ from .samples import Sample
 from .settings import LiveSettings
 
 TIMEOUT = 5.0  # seconds for each request
+# By asyncua's default of an hour, each lost connection would hold one of a PLC's few sessions for that long,
+# and a subscription that had died would go unnoticed for longer still.
+_SESSION_SECONDS = 30
 
 _REAL_TYPES = {
     ua.NodeId(ua.ObjectIds.Double): ua.VariantType.Double,
@@ -100,14 +103,16 @@ class Connection:
             ]
         if left:
             raise InputError(f"[live] nodes.{names[left[0]][0]}: the server refuses a subscription to it.")
-        self.latency = 2.5 * interval
+        granted = subscription.parameters.RequestedPublishingInterval / 1000  # as revised by the server
+        self.latency = max(granted, interval) + 1.5 * interval
 
     async def _data_type(self, key: str, text: str, node: ua.NodeId) -> ua.NodeId:
         try:
             return await self._client.get_node(node).read_data_type()
         except ua.UaStatusCodeError as error:
             raise InputError(
-                f'[live] {key}: the server has no variable "{text}" for us ({type(error).__name__}). Give its node.'
+                f'[live] {key}: the server has no variable "{text}" for us '
+                f"({type(error).__name__}). Give its node."
             ) from None
 
 
@@ -115,6 +120,7 @@ class Connection:
 async def connect(settings: LiveSettings, folder: Path) -> AsyncIterator[Connection]:
     client = Client(settings.address, timeout=TIMEOUT, watchdog_intervall=TIMEOUT)
     client.name = client.description = "plantc"
+    client.session_timeout = 1000 * _SESSION_SECONDS
     if user := os.environ.get("PLANTC_OPCUA_USER"):
         client.set_user(user)
         client.set_password(os.environ.get("PLANTC_OPCUA_PASSWORD", ""))
@@ -122,8 +128,8 @@ async def connect(settings: LiveSettings, folder: Path) -> AsyncIterator[Connect
         await _encrypt(client, settings, folder)
     elif not (settings.is_loopback or settings.unencrypted):
         raise InputError(
-            f"[live] server: {settings.server} is another machine, and the connection would not be encrypted. "
-            "Give certificate, key and server_certificate, or allow it with unencrypted = true."
+            f"[live] server: {settings.server} is another machine, and the connection would not be "
+            "encrypted. Give certificate, key and server_certificate, or allow it with unencrypted = true."
         )
     await client.connect()
     try:
@@ -131,6 +137,7 @@ async def connect(settings: LiveSettings, folder: Path) -> AsyncIterator[Connect
     finally:
         with suppress(Exception):
             await asyncio.wait_for(client.disconnect(), TIMEOUT)
+        client.disconnect_socket()  # a server that hangs never lets `disconnect` get that far
 
 
 async def _encrypt(client: Client, settings: LiveSettings, folder: Path) -> None:

@@ -1,7 +1,6 @@
 """Following a plant: a row each period, through lost connections."""
 
 import asyncio
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -23,6 +22,7 @@ from .samples import Sample, Sampler
 from .settings import LiveSettings
 
 RECENT_ROWS = 2000
+_ALARM = "Alarm: the readings do not fit the model. Doubt the estimates until the cause has been weighed."
 _FIRST_PATIENCE = 10.0  # seconds; once it has connected, a run waits for ever
 
 
@@ -43,11 +43,11 @@ class Follower:
         self._written = written_nodes(settings, result_columns(self.estimator))
         delays = dict(zip(layout.sensors, layout.delays, strict=True))
         oldest = {name: settings.stale + delays[name] * layout.seconds for name in sensors}
-        self._inputs, self.sensors = Sampler(inputs, {}, None), Sampler(sensors, oldest, journal.stamp)
+        self.inputs, self.sensors = Sampler(inputs, {}, None), Sampler(sensors, oldest, journal.stamp)
         self.rows = self.connections = 0
         self._recent: deque[tuple[datetime, dict[str, float], Estimates]] = deque(maxlen=RECENT_ROWS)
         self._said: dict[str, str] = {}
-        self._unseen = set(inputs) if self.estimator.time is None else set()
+        self._last_row_at = time.monotonic()
 
     async def follow(self, folder: Path, rows: int | None) -> None:
         began, pause = time.monotonic(), 0.0
@@ -66,7 +66,9 @@ class Follower:
                 raise error.cause from None
             except (OSError, ua.UaError, InputError) as error:
                 # A server that is starting up may lack nodes for a while, so only the first try is strict.
-                cause = str(error) or type(error).__name__
+                cause = str(error) or (
+                    "no answer" if isinstance(error, TimeoutError) else type(error).__name__
+                )
                 if not self.connections and isinstance(error, InputError):
                     raise
                 if not self.connections and (
@@ -74,10 +76,15 @@ class Follower:
                 ):
                     raise InputError(
                         f"[live] server: no session with {self.settings.server}: {cause.rstrip('.')}. "
-                        "Check the address, the certificates, and PLANTC_OPCUA_USER and PLANTC_OPCUA_PASSWORD."
+                        "Check the address, the certificates, PLANTC_OPCUA_USER and PLANTC_OPCUA_PASSWORD."
                     ) from None
                 self._note("connection", f"No connection to {self.settings.server} ({cause}). Trying again.")
                 await asyncio.sleep(pause := min(2 * pause + 0.2, 5.0))
+
+    @property
+    def alarm(self) -> str | None:
+        """What the user was told of an alarm that is still open."""
+        return self._said.get("alarm") or None
 
     def recent(self) -> tuple[Log, Estimates]:
         """This run's last rows, of which there must be one."""
@@ -90,7 +97,7 @@ class Follower:
         return log, Estimates(self.estimator.layout, times, values)
 
     def _add(self, name: str, sample: Sample) -> None:
-        for sampler in (self._inputs, self.sensors):
+        for sampler in (self.inputs, self.sensors):
             if name in sampler.columns:
                 sampler.add(name, sample)
 
@@ -98,26 +105,28 @@ class Follower:
         stamp, last = await connection.clock(), self.journal.stamp
         await asyncio.sleep(connection.latency)
         if last and stamp <= last:
-            self._note(
-                "clock",
-                "The server's clock has gone back. Rows resume when it passes the last." * (stamp < last),
-            )
+            if stamp < last or time.monotonic() > self._last_row_at + self.settings.stale:
+                when = last.isoformat(" ", "seconds")
+                self._note(
+                    "clock", f"The server's clock is not past the last row, at {when}. Waiting until it is."
+                )
             return
-        inputs, readings = self._inputs.row(stamp), self.sensors.row(stamp)
-        self._unseen = {name for name in self._unseen if math.isnan(inputs[name])}
-        unseen = listing(sorted(self._unseen))
+        ahead = max((await connection.clock() - stamp).total_seconds(), 0.0)
+        inputs, readings = self.inputs.row(stamp, ahead), self.sensors.row(stamp, ahead)
+        held = listing(sorted(self.inputs.lacking))
         self._note(
-            "inputs", unseen and f"No good value yet for {unseen}, so the model's start value is held."
+            "inputs", held and f"No good value of {held}. The last one is held, or else the model's start."
         )
         if self.sensors.stale:
             self._note("stale", f"Stale values of {listing(sorted(self.sensors.stale))} were left out.")
         try:
             estimates = self.journal.step(stamp, inputs, readings)
-        except OSError as error:
+        except (OSError, InputError) as error:
             raise _Unrecorded(error) from None
-        self.rows += 1
+        self.rows, self._last_row_at = self.rows + 1, time.monotonic()
         self._recent.append((stamp, readings, estimates))
         if isinstance(self.estimator, Monitor):
+            self._note("alarm", _ALARM if self.estimator.alarm else "")
             faults = listing(f"{fault.target} ({fault.kind})" for fault in self.estimator.faults)
             self._note(
                 "faults", f"Faults: {faults or 'none now'}." if faults or "faults" in self._said else ""
@@ -136,5 +145,5 @@ class Follower:
 class _Unrecorded(Exception):
     """A full disk is an OSError too, but no reason to connect again."""
 
-    def __init__(self, cause: OSError) -> None:
+    def __init__(self, cause: Exception) -> None:
         self.cause = cause

@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import BinaryIO
 
@@ -92,9 +92,12 @@ class Journal:
                     self._run(self.stamp, [float(cell or "nan") for cell in cells[len(cells) - given :]])
             except (ValueError, TypeError):
                 raise InputError(
-                    f"{path}, line {self.resumed + 2}: this row is not as it was written. Move the file to go on."
+                    f"{path}, line {self.resumed + 2}: this row has been changed. Move the file to go on."
                 ) from None
             end, self.resumed = end + len(line), self.resumed + 1
+        if estimator.origin and estimator.time is not None:  # the rows may have been moved away
+            saved = estimator.origin + timedelta(seconds=estimator.time * estimator.layout.seconds)
+            self.stamp = max(self.stamp or saved, saved)
         file.truncate(end)
         self._header = b"" if end else header
 

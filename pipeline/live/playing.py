@@ -19,7 +19,7 @@ from .settings import LiveSettings
 
 
 class Player:
-    """Offers each variable at the node that `settings` gives it, in its column's units, with `noise` as its sd.
+    """Offers each variable at its node in `settings`, in its column's units, with `noise` as its sd.
 
     Inputs follow the log. Those that it lacks, and the nodes under `write`, can be written by clients.
     """

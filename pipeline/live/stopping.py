@@ -14,9 +14,15 @@ def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
 
     async def main() -> None:
         task, loop, before = asyncio.create_task(work), asyncio.get_running_loop(), {}
+
+        def cancel() -> None:
+            """Again and again: asyncua swallows some cancellations, and a server may never say goodbye."""
+            if task.cancel():
+                loop.call_later(2.0, cancel)
+
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
-                before[number] = signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
+                before[number] = signal.signal(number, lambda *_: loop.call_soon_threadsafe(cancel))
         try:
             with suppress(asyncio.CancelledError):
                 await task

@@ -19,7 +19,10 @@ def live(
     ] = None,
     rows: Annotated[int | None, typer.Option(min=1, help="Stop after this many rows, not on Ctrl-C.")] = None,
 ) -> Outcome:
-    """Follow a plant over OPC UA, append to estimates.csv, and go on from there after any stop."""
+    """Estimate and diagnose a running plant over OPC UA.
+
+    Rows are appended to estimates.csv. After any stop, the same command goes on from there.
+    """
     from ..diagnosis import Monitor
     from ..report.live import live_report
     from ..study import Study
@@ -36,8 +39,9 @@ def live(
         "rows": follower.rows,
         "resumed": follower.journal.resumed,
         "connections": follower.connections,
-        "bad": follower.sensors.bad,
+        "bad": follower.inputs.bad | follower.sensors.bad,
         "stale": follower.sensors.stale,
+        "alarm": bool(follower.alarm),
         "faults": [
             fault.model_dump(include={"kind", "target", "onset", "detected", "size"}) for fault in faults
         ],

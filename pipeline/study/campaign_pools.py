@@ -96,7 +96,9 @@ def on_cluster(parcel: bytes, tasks: Mapping[int, Task], address: str) -> Finish
     try:
         import distributed
     except ImportError:
-        raise InputError('A scheduler needs Dask. Install it with pip install ".[cluster]".') from None
+        raise InputError(
+            "A scheduler needs plantc's `cluster` extra. Add it with: pip install dask distributed"
+        ) from None
     try:
         client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -73,4 +73,4 @@ def _read_inputs(study: "Study") -> dict[str, Column]:
 
 def _require_extra() -> None:
     if not all(importlib.util.find_spec(module) for module in ("asyncua", "filelock")):
-        raise InputError('OPC UA needs the `live` extra. Install it with: pip install ".[live]"')
+        raise InputError("OPC UA needs plantc's `live` extra. Add it with: pip install asyncua filelock")

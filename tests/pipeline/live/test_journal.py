@@ -39,6 +39,15 @@ def test_a_resumed_run_writes_the_file_of_an_unbroken_one(study, tmp_path, metho
         assert (folder / "estimates.csv").read_bytes() == whole
 
 
+def test_with_the_rows_moved_away_it_knows_the_time_of_the_last(study, tmp_path):
+    loaded = Study.load(study)
+    with open_journal(loaded.estimator(), tmp_path) as first:
+        write_rows(first, 4)
+    (tmp_path / "estimates.csv").unlink()
+    with open_journal(loaded.estimator(), tmp_path) as second:
+        assert (second.stamp, second.resumed) == (first.stamp, 0)
+
+
 def test_a_folder_in_use_or_of_another_study_is_left_alone(study, tmp_path):
     loaded = Study.load(study)
     with open_journal(loaded.estimator(), tmp_path) as journal:

@@ -31,6 +31,14 @@ def test_bad_old_and_future_readings_are_missing_and_counted():
     assert found == [None] * 5 + [1] and (sampler.bad["x"], sampler.stale["x"]) == (2, 3)
 
 
+def test_samples_of_a_fast_clock_wait_for_their_own_row():
+    for oldest in ({"x": 10}, {}):
+        sampler = Sampler({"x": Column()}, oldest, None)
+        sampler.add("x", Sample(1.0, at(0)))
+        sampler.add("x", Sample(2.0, at(600)))
+        assert [sampler.row(at(0), ahead=600), sampler.row(at(600))] == [{"x": 1.0}, {"x": 2.0}]
+
+
 def test_an_input_may_be_days_old():
     sampler = Sampler({"x": Column()}, {}, None)
     sampler.add("x", Sample(3.0, at(0)))

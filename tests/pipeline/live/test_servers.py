@@ -17,6 +17,7 @@ from asyncua import Server, ua
 from asyncua.common.callback import CallbackType
 from asyncua.crypto import cert_gen
 from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.subscription_service import SubscriptionService
 from asyncua.sync import Client
 from cryptography.hazmat.primitives import serialization
 from cryptography.x509.oid import ExtendedKeyUsageOID
@@ -195,6 +196,32 @@ def test_a_bad_or_stale_value_is_no_reading(plantc, secure, plant, cause, status
     run = plantc("live", secure, "--rows", 8)
     assert run.summary[cause]["level"] > 0 and "No recent reading of level" in run.stdout
     assert pd.read_csv(run.out / "estimates.csv").h.tolist() == pytest.approx([1.0] * 8)
+
+
+def test_an_input_that_is_no_good_is_reported(plantc, secure):
+    secure.write_text(secure.read_text() + 'nodes.q = "ns=2;s=text"\n')
+    run = plantc("live", secure, "--rows", 8)
+    assert run.summary["bad"] == {"q": 1} and "no good value of q" in run.stdout
+
+
+def test_an_alarm_is_told_before_its_cause_is_known(plantc, secure, plant):
+    plant.level = lambda now: ua.DataValue(
+        ua.Variant(100.0 + 50 * min(len(plant.writes), 6)), SourceTimestamp=now
+    )
+    run = plantc("live", secure, "--rows", 16)
+    assert run.summary["alarm"] and "Alarm" in run.stderr and "Alarm" in run.stdout
+
+
+def test_it_waits_for_a_server_that_publishes_less_often_than_asked(plantc, secure, monkeypatch):
+    create = SubscriptionService.create_subscription
+
+    def slowly(service, parameters, *more, **named):
+        parameters.RequestedPublishingInterval = 400.0
+        return create(service, parameters, *more, **named)
+
+    monkeypatch.setattr(SubscriptionService, "create_subscription", slowly)
+    run = plantc("live", secure, "--rows", 6)
+    assert pd.read_csv(run.out / "estimates.csv").level_reading.count() >= 4
 
 
 @pytest.mark.parametrize(
