@@ -9,6 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ..native.ipopt import quiet_options, statistics_of
 from ..native.memory import Array, Block
 from .kernel import DONE, NOT_FINITE, NativeKernel
 from .layout import Layout
@@ -83,9 +84,7 @@ class Ipopt:
             lbg=0,
             ubg=0,
         )
-        stats = program.stats()
-        if stats["return_status"] in ("User_Requested_Stop", "NonIpopt_Exception_Thrown"):
-            raise KeyboardInterrupt  # CasADi has swallowed it
+        stats = statistics_of(program)
         path[:, :n] += unit * solution["x"].full()[: self.nodes * n].reshape(-1, n)
         path[:, :n] = np.clip(path[:, :n], settings["low"], settings["high"])
         return path if stats["success"] else None, stats["iter_count"]
@@ -166,18 +165,15 @@ class Ipopt:
 
     def _options(self) -> dict[str, Any]:
         tolerance = float(self.settings["tolerance"])
-        ipopt = {
-            "print_level": 0,
-            "sb": "yes",
-            "tol": tolerance / 1e5,
-            "acceptable_tol": tolerance,
-            "acceptable_iter": 3,
-            "nlp_scaling_method": "none",
-            "bound_relax_factor": 0.0,
-            "mu_init": 1e-3,
-            "max_iter": int(self.settings["most_iterations"]),
-        }
-        return {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "ipopt": ipopt}
+        return quiet_options(
+            tol=tolerance / 1e5,
+            acceptable_tol=tolerance,
+            acceptable_iter=3,
+            nlp_scaling_method="none",
+            bound_relax_factor=0.0,
+            mu_init=1e-3,
+            max_iter=int(self.settings["most_iterations"]),
+        )
 
 
 class AssistedKernel(NativeKernel):

@@ -4,26 +4,20 @@ import casadi as ca
 import numpy as np
 
 from ...models.system import Array
+from ..native.ipopt import quiet_options, statistics_of
 from .elimination import eliminate, to_rows
 from .equations import Equations
 from .mixture import Contamination
 from .problem import Problem
 
-_OPTIONS = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-    "ipopt": {
-        "print_level": 0,
-        "sb": "yes",
-        "tol": 1e-10,
-        "acceptable_tol": 1e-7,
-        "acceptable_constr_viol_tol": 1e-9,
-        "bound_relax_factor": 0.0,
-        "mu_init": 1e-3,
-        "max_iter": 500,
-    },
-}
+_OPTIONS = quiet_options(
+    tol=1e-10,
+    acceptable_tol=1e-7,
+    acceptable_constr_viol_tol=1e-9,
+    bound_relax_factor=0.0,
+    mu_init=1e-3,
+    max_iter=500,
+)
 _ANCHOR = 1e-10
 """The weight that keeps an unobservable value near its start, which the barrier would push away."""
 
@@ -59,7 +53,7 @@ def optimise(problem: Problem, start: Array, objective: Array | Contamination) -
         ubg=slack,
     )
     x = np.clip(centre + scale * solution["x"].full().ravel(), problem.lower, problem.upper)
-    return x, bool(program.stats()["success"]) and problem.closes(x)
+    return x, bool(statistics_of(program)["success"]) and problem.closes(x)
 
 
 def _program(equations: Equations, mixture: Contamination | None) -> ca.Function:
