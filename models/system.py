@@ -163,7 +163,11 @@ def flatten(model: "Model") -> System:
     everything = ca.Function("all", arguments, [bindings, rates, residuals, initial], {"allow_free": True})
     if everything.has_free():
         _blame_foreign_symbol(model, everything.free_sx()[0])
-    if defined:
+    if defined and everything.find_functions():  # substitute_inplace crashes on calls, such as a table's
+        for _ in range(len(defined).bit_length()):
+            bindings = ca.substitute(bindings, named, bindings)
+        rates, residuals, initial = ca.substitute([rates, residuals, initial], [named], [bindings])
+    elif defined:
         (bindings,), (rates, residuals, initial) = ca.substitute_inplace(
             [named], [bindings], [rates, residuals, initial], False
         )

@@ -129,3 +129,14 @@ def test_an_algebraic_equation_with_no_root_is_named():
     model.equation(z**2, -1)
     with pytest.raises(NumericalError, match="equations for z have no solution"):
         model.system().evaluate()
+
+
+def test_a_table_can_stand_in_a_chain_of_intermediates():
+    model = Model("pump")
+    x = model.state("x", 1.5)
+    curve = ca.interpolant("curve", "linear", [[0, 1, 2]], [0, 10, 40])
+    value = model.intermediate("head", curve(x))
+    for k in range(5):
+        value = model.intermediate(f"v{k}", value + 1)
+    model.der(x, value)
+    assert model.system().evaluate()["der(x)"] == pytest.approx(30)
