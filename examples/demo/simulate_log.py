@@ -20,7 +20,7 @@ rows = []
 for k in range(961):
     hours = k * STEP
     truth = plant.step(hours)
-    plant.states[hardness_at] = usual * np.interp(hours, [2, 2.5, 5, 5.5], [1, 1.15, 1.15, 0.92])
+    plant.states[hardness_at] = usual * np.interp(hours, [2, 2.5, 5, 5.5], [1, 0.88, 0.88, 1.08])
     noise = {name: random.normal(0, sensor.sd) for name, sensor in study.tables.sensors.items()}
     inputs = {
         "MIW": 5.0,

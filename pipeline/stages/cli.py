@@ -32,7 +32,8 @@ def application() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in STAGES:
-        app.command(name)(getattr(import_module(f".{name}", __package__), name))
+        command = getattr(import_module(f".{name}", __package__), name)
+        app.command(name, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 

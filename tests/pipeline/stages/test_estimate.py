@@ -58,8 +58,8 @@ def test_the_demo_finds_the_simulated_changes_in_the_ore(plantc):
     assert run.summary["consistent"] and run.summary["missing"]["PSE"] == 61
     assert str(run.out / "report.html") in run.stdout
     hardness = pd.read_csv(run.out / "estimates.csv", index_col="time", parse_dates=True).phi_f / 29.57
-    assert hardness.between_time("09:00", "11:00").mean() == pytest.approx(1.15, abs=0.01)
-    assert hardness.between_time("12:00", "14:00").mean() == pytest.approx(0.92, abs=0.01)
+    assert hardness.between_time("09:00", "11:00").mean() == pytest.approx(0.88, abs=0.01)
+    assert hardness.between_time("12:00", "14:00").mean() == pytest.approx(1.08, abs=0.01)
 
 
 def test_json_is_all_that_the_module_prints(study, tmp_path):
