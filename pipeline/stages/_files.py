@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 if TYPE_CHECKING:
     import pandas as pd
 
-Content: TypeAlias = "str | bytes | pd.DataFrame"
+Content: TypeAlias = "str | bytes | pd.DataFrame | None"
 
 
 def write_files(folder: Path, files: Mapping[str, Content]) -> None:
-    """Write everything to a scratch folder first, then move each file into place."""
+    """Write everything to a scratch folder first, then move each file into place. None removes a file."""
+    obsolete = [name for name, content in files.items() if content is None]
+    files = {name: content for name, content in files.items() if content is not None}
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
         for name, content in files.items():
@@ -34,6 +36,8 @@ def write_files(folder: Path, files: Mapping[str, Content]) -> None:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
         for name in files:
             os.replace(Path(scratch, name), folder / name)
+    for name in obsolete:
+        (folder / name).unlink(missing_ok=True)
 
 
 def to_json(summary: Mapping[str, Any]) -> str:

@@ -16,19 +16,22 @@ def compile(
     method: Annotated[str | None, typer.Option(help="ekf, ukf, pf, dual-pf, mhe or uio.")] = None,
     name: Annotated[str | None, typer.Option(help="The package's name. By default, the model's.")] = None,
 ) -> Outcome:
-    """Export a study's estimator, and its controller if it has one, to run without plantc."""
+    """Export a study's estimator as a Python package and as C.
+
+    Both run without plantc. The package also has the study's controller, if there is one.
+    """
     import warnings
 
-    from ...models import InputError, PlantcWarning
+    from ...models import PlantcWarning
     from ..export.c_sources import c_files
+    from ..export.earlier import earlier_files
     from ..export.package import package_files, package_name
     from ..report.compile import compile_report
     from ..study import Study
 
     loaded = Study.load(study, data=data)
     name = package_name(name, loaded.plant.name)
-    if any((out / name).glob("*")) and not (out / name / "_parts" / "parts.json").exists():
-        raise InputError(f"{out / name} holds files that plantc did not write. Give another --name or --out.")
+    obsolete = dict.fromkeys(earlier_files(out, name))
     estimator = loaded.estimator(method)
     if estimator.options.smooth:
         warnings.warn("The package filters row by row, so `smooth` does not apply to it.", PlantcWarning, 1)
@@ -45,7 +48,8 @@ def compile(
         "sensors": layout.sensors,
         "names": layout.names,
     }
-    return Outcome(summary, compile_report(name, estimator, controller is not None, files, out), files)
+    report = compile_report(name, estimator, controller is not None, files, out)
+    return Outcome(summary, report, {**obsolete, **files})
 
 
 if __name__ == "__main__":

@@ -183,7 +183,8 @@ def test_awkward_text_stays_text_in_c_and_python(export, study, tmp_path):
     package = export()
     assert package.NAMES[3:] == tuple(awkward) and awkward[0] == package.MODEL
     folder, name = tmp_path / "out" / "c", package.__name__
-    main = f'#include <stdio.h>\n#include "{name}.h"\nint main(void) {{ for (int i = 3; i < 8; i++) puts({name}_names[i]); }}\n'
+    body = f"for (int i = 3; i < 8; i++) puts({name}_names[i]);"
+    main = f'#include <stdio.h>\n#include "{name}.h"\nint main(void) {{ {body} }}\n'
     (folder / "main.c").write_text(main)
     subprocess.run(["cc", *STRICT, f"{name}.c", "main.c", "-lm"], cwd=folder, check=True)
     assert subprocess.check_output([folder / "a.out"]).decode().splitlines() == awkward
@@ -195,8 +196,29 @@ def test_a_name_that_cannot_be_imported_is_refused(plantc, study, name):
     assert run.code == 2 and name in run.stderr and not run.out.exists()
 
 
-def test_a_folder_of_the_users_is_not_written_over(plantc, study, tmp_path):
-    (tmp_path / "out" / "tank").mkdir(parents=True)
-    (tmp_path / "out" / "tank" / "__init__.py").write_text("mine")
-    assert plantc("compile", study).code == 2
-    assert (tmp_path / "out" / "tank" / "__init__.py").read_text() == "mine"
+@pytest.mark.parametrize("file", ["tank/__init__.py", "c/tank.c"])
+def test_a_file_of_the_users_is_not_written_over(plantc, study, tmp_path, file):
+    path = tmp_path / "out" / file
+    path.parent.mkdir(parents=True)
+    path.write_text("mine")
+    assert plantc("compile", study).code == 2 and path.read_text() == "mine"
+
+
+def test_nothing_of_an_earlier_export_outlives_it(plantc, study):
+    out = plantc("compile", study, "--method", "mhe").out
+    (out / "c" / "main.c").write_text("mine")
+    assert list(out.rglob("mhe*.py")) and (out / "c" / "tank.c").exists()
+    study.write_text(STUDY.replace("sd = 0.02", "sd = 0.02, delay = 1.0"))  # so there is no C
+    assert plantc("compile", study).summary["method"] == "ekf"
+    assert [path.name for path in out.glob("c/*")] == ["main.c"]
+    assert not [*out.rglob("mhe*.py"), *out.rglob("*.functions.json")]
+
+
+@pytest.mark.skipif(not shutil.which("c++"), reason="there is no C++ compiler")
+def test_the_header_serves_cpp(plantc, study):
+    folder = plantc("compile", study).out / "c"
+    body = "static tank_estimator e; tank_estimate x; tank_start(&e);"
+    body += "return tank_step(&e, 0, 0, 0, &x) || x.mean[0] != 1;"
+    (folder / "main.cpp").write_text(f'#include "tank.h"\nint main() {{ {body} }}\n')
+    for command in (["cc", "-c", "tank.c"], ["c++", *STRICT[1:], "main.cpp", "tank.o"], [folder / "a.out"]):
+        subprocess.run(command, cwd=folder, check=True)
