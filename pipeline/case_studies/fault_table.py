@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnosis import Fault
+from ..diagnosis.faults import Fault, Kind
 from ..study import Study
 from ..study.campaign import campaign
 from . import fault_table_pages as pages
@@ -18,7 +18,8 @@ QUIET_HOURS = 20  # of one run with no fault
 
 def table_faults(study: Study) -> list[Fault]:
     """A sensor's faults are sized in its own sds. A failed one reads below its variable's start value."""
-    start, sizes = study.plant.system().evaluate(), {("stuck", name): at for name, at in STUCK_AT.items()}
+    start = study.plant.system().evaluate()
+    sizes: dict[tuple[Kind, str], float] = {("stuck", name): value for name, value in STUCK_AT.items()}
     for name, sensor in study.tables.sensors.items():
         sizes["bias", name] = BIAS_SDS * sensor.sd
         sizes["failed", name] = float(f"{start[name] + FAILED_SDS * sensor.sd:.4g}")

@@ -48,7 +48,7 @@ class InnovationTest:
         self.rate = settings.false_alarm_rate
         self.lengths = np.array([settings.window, max(2, settings.window // 8), 1])
 
-    def chance(self, step: Array) -> Array:
+    def chance(self, step: Array | float) -> Array:
         """Of a false alarm on rows that come `step` after the one before."""
         if self.rate is None:
             return np.full(np.shape(step), DEFAULT_CHANCE)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..estimation.layout import Layout
 from ..native.memory import Array
@@ -110,7 +111,7 @@ class History:
         points = tuple(point for point in self.checkpoints if point.row >= first)
         return History(self.rows[kept], self.held[kept], self.fit[kept], points)
 
-    def unfolded(self) -> tuple[Array, Array]:
+    def unfolded(self) -> tuple[Array, NDArray[np.intp]]:
         """The rows, with each move as a row of its own that has no readings, and where each old row went."""
         inputs = slice(1, 1 + self.held.shape[1])
         moved = np.flatnonzero((self.held != self.rows[:, inputs]).any(axis=1))

@@ -169,7 +169,7 @@ class Isolator:
 
     def _possible(self, known: Sequence[Fault]) -> list[Label]:
         """A sensor that has failed, or that gave no reading, can show no fault."""
-        layout, read = self.filters.layout, np.isfinite(self.history.rows).any(axis=0)
+        layout, read = self.filters.layout, np.isfinite(self.history.rows).sum(axis=0)
         dropped = {fault.target for fault in known if fault.kind == "failed"}
         return [
             (kind, target)

@@ -23,7 +23,8 @@ class Profile:
 
     def __init__(self, bank: Bank, label: Label, ranges: Ranges) -> None:
         self.bank, (self.kind, self.target) = bank, label
-        self.low, self.high, self.typical = ranges[label[1]] if label[0] == "stuck" else (-np.inf, np.inf, 0)
+        limits: tuple[float, float, float] = (-math.inf, math.inf, 0.0)
+        self.low, self.high, self.typical = ranges[label[1]] if label[0] == "stuck" else limits
         self.peaks: dict[int, Peak] = {}
 
     @property

@@ -27,6 +27,8 @@ _LEVEL_MARGIN = 1.3  # on a noise level that was measured over one window
 class Watch(Kernel):
     """A kernel round the estimator's. Its own state has the inputs as they were asked for."""
 
+    history: History
+
     def __init__(
         self, filters: Filters, options: DiagnosisSettings, labels: list[Label], ranges: Ranges
     ) -> None:
@@ -190,7 +192,7 @@ class Watch(Kernel):
 
     def _isolator(self) -> Isolator:
         history, notes = self.history, self.notes
-        chance = self.test.chance(np.ptp(history.time) / max(len(history.time) - 1, 1))
+        chance = self.test.chance(float(np.ptp(history.time)) / max(len(history.time) - 1, 1))
         evidence = float(np.clip(-np.log(chance), 8, 40))
         return Isolator(
             self.filters,

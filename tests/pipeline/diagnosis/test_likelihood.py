@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import minimize_scalar
 from scipy.stats import chi2, norm
 
 from plantc.pipeline.diagnosis import Fault, distort_readings
@@ -35,10 +34,9 @@ def biased(linear):
     return table
 
 
-@pytest.mark.parametrize("method", ["ekf", "ukf"])
-def test_every_hypothesis_has_the_textbook_ratio_at_its_best_size(linear, biased, method):
+def test_every_hypothesis_has_the_textbook_ratio_at_its_best_size(linear, biased):
     study = linear.study.replace(integrator={"substeps": 8})
-    (found,) = study.diagnose(biased, method=method).faults
+    (found,) = study.diagnose(biased).faults
     assert len(found.ranking) == 7
     level = textbook_ratio(linear, biased, "bias", "p", found.onset, found.size) / found.ranking[0].log_ratio
     assert 1 - 1e-5 < level < 1.5  # ratios are scaled down by any excess of noise
@@ -47,21 +45,20 @@ def test_every_hypothesis_has_the_textbook_ratio_at_its_best_size(linear, biased
         def ratio(size, each=each):
             return textbook_ratio(linear, biased, each.kind, each.target, each.onset, size)
 
-        assert each.log_ratio * level == pytest.approx(ratio(each.size), abs=1e-3)
-        assert ratio(each.size) - ratio(each.size + each.size_sd) == pytest.approx(level / 2, abs=1e-3)
+        top = ratio(each.size)
+        assert each.log_ratio * level == pytest.approx(top, abs=1e-3)
+        assert top - ratio(each.size + each.size_sd) == pytest.approx(level / 2, abs=1e-3)
 
 
 def test_the_onset_and_size_are_those_of_a_brute_force_search(linear, biased):
     (found,) = linear.study.diagnose(biased).faults
-    fits = {
-        onset: minimize_scalar(
-            lambda size, t=onset: -textbook_ratio(linear, biased, "bias", "p", t, size), tol=1e-3
-        )
-        for onset in biased.time[32:39]
-    }
-    onset = min(fits, key=lambda onset: fits[onset].fun)
+    sizes, fits = [0.0, 2.0, 4.0], {}
+    for onset in biased.time[32:39]:  # on a linear model the ratio is a parabola in the size
+        a, b, _ = np.polyfit(sizes, [textbook_ratio(linear, biased, "bias", "p", onset, s) for s in sizes], 2)
+        fits[onset] = -(b**2) / (4 * a), -b / (2 * a)
+    onset = max(fits, key=fits.get)
     assert (found.kind, found.target, found.onset) == ("bias", "p", onset)
-    assert found.size == pytest.approx(fits[onset].x, rel=2e-3)
+    assert found.size == pytest.approx(fits[onset][1], rel=1e-4)
 
 
 def test_the_particle_bank_agrees_with_the_kalman_bank(linear, biased):

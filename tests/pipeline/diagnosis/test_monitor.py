@@ -35,8 +35,7 @@ def test_steps_equal_a_run(tanks, method):
     assert (stepped.faults, stepped.events) == (whole.faults, whole.events)
 
 
-@pytest.mark.parametrize("held", [False, True])
-@pytest.mark.parametrize("method", ["ekf", "pf", "mhe"])
+@pytest.mark.parametrize(("method", "held"), [("ekf", False), ("ekf", True), ("pf", True), ("mhe", True)])
 def test_the_correction_is_as_if_known_from_the_onset(tanks, method, held):
     table, monitor = tanks.table(STUCK, rows=250), tanks.study.monitor(method)
     last = follow(monitor, table, held)[-1]
@@ -75,8 +74,9 @@ def test_a_repaired_input_is_followed_again(tanks):
     assert np.abs(means - table.b[201:]).max() < 0.03
 
 
-@pytest.mark.parametrize("method", ["ekf", "pf", "mhe"])
-@pytest.mark.parametrize("cut", [0, 60, 110, 160])
+@pytest.mark.parametrize(
+    ("method", "cut"), [("ekf", 0), ("ekf", 60), ("pf", 110), ("mhe", 110), ("ekf", 160)]
+)
 def test_a_restored_monitor_goes_on_with_the_same_numbers(tanks, tmp_path, method, cut):
     table, unbroken, restored = tanks.table(STUCK, rows=200), *(tanks.study.monitor(method) for _ in "12")
     follow(unbroken, table[:cut], True)

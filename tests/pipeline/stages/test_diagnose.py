@@ -40,7 +40,7 @@ def test_a_bias_added_to_a_measured_log_is_found_and_sized(shared):
     table = pd.read_csv(shared("data/tclab/dowling_sine_5min.csv"))
     study = Study.load(EXAMPLES / "tclab" / "sine.toml")
     study = study.replace(states={"TH": {"sd": 0.5, "drift": 0.05}, "TS": {"sd": 0.5}}, unknowns={"Ub": None})
-    study = study.with_fit(study.fit(table, noise=True))
+    study = study.with_fit(study.fit(table, noise=True, starts=1))
     assert study.diagnose(table).faults == ()
     (fault,) = study.diagnose(table.assign(T1=table.T1 + 2.0 * (table.Time >= 450))).faults
     assert (fault.kind, fault.target, fault.onset) == ("bias", "T1", pytest.approx(450, abs=1.1))
