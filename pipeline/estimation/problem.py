@@ -104,5 +104,8 @@ class Problem:
                 [0.5 + spread * zlib.crc32(name.encode()) / 2**32 for name in names]
                 for names in (system.states, system.algebraics, system.inputs, system.parameters, ["time"])
             ]
-            values += function(*point).full().ravel().tolist()
+            try:
+                values += function(*point).full().ravel().tolist()
+            except RuntimeError:  # a function that the model calls may refuse so odd a point
+                values += [np.nan] * function.numel_out(0)
         return tuple(values)

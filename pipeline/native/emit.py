@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from .calls import call_source
 from .graph import UnsupportedOperation, replay
+from .parts import MOST_LINES, c_function, in_parts
 
 _CALLS = (
     "sqrt log log1p expm1 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil fabs erf"
@@ -65,7 +67,7 @@ _DELICATE = {
 class _Node(NamedTuple):
     code: int
     operands: tuple[int, ...] = ()
-    text: str = ""  # a constant's literal, or a leaf's array
+    text: str = ""  # a constant's literal, a leaf's array, or a called function
     entry: int = 0
 
 
@@ -90,6 +92,7 @@ class Program:
         self._numbers: dict[_Node, int] = {}
         self._is_slow: list[bool] = []
         self._functions: list[_Function] = []
+        self._calls: dict[tuple[int, int], tuple[ca.Function, int]] = {}
 
     def add(
         self, name: str, inputs: Mapping[str, ca.SX], outputs: Mapping[str, ca.SX], lanes: bool = False
@@ -105,6 +108,7 @@ class Program:
             leaf=lambda k, entry: self._intern(_Node(ca.OP_INPUT, text=arrays[k], entry=entry)),
             constant=lambda value: self._intern(_Node(ca.OP_CONST, text=literal(value))),
             operation=lambda code, operands: self._intern(_Node(code, tuple(operands))),
+            call=self._call,
         )
         names = [array for array in inputs if array != "t"]
         self._functions.append(_Function(name, names, dict(zip(outputs, results, strict=True)), lanes))
@@ -114,11 +118,17 @@ class Program:
         slots: dict[int, int] = {}
         bodies = [self._body(function, slots) for function in self._functions]
         prepare = _Function("pc_prepare", list(self._slow), {"c": list(slots)}, lanes=False)
-        return "\n".join([self._body(prepare, None), *bodies]), len(slots)
+        calls = call_source(list(self._calls.values()))
+        return calls + "\n".join([self._body(prepare, None), *bodies]), len(slots)
+
+    def _call(self, function: ca.Function, operands: list[int], entry: int) -> int:
+        key = (hash(function), entry)
+        self._calls.setdefault(key, (function, entry))
+        return self._intern(_Node(ca.OP_CALL, tuple(operands), f"pc_call{list(self._calls).index(key)}"))
 
     def _intern(self, node: _Node) -> int:
         if node not in self._numbers:
-            if node.operands and node.code not in _FORMS:
+            if node.operands and node.code not in _FORMS and node.code != ca.OP_CALL:
                 raise UnsupportedOperation(f"CasADi's operation number {node.code}")
             self._numbers[node] = len(self._nodes)
             self._nodes.append(node)
@@ -168,6 +178,8 @@ class Program:
                 value = f"c[{slots.setdefault(k, len(slots))}]"
             elif node.code == ca.OP_INPUT:
                 value = "t" if node.text == "t" else at.format(node.text, node.entry)
+            elif node.code == ca.OP_CALL:
+                value = f"{node.text}((const double[]){{{', '.join(map(name, node.operands)) or 0}}})"
             elif k in reciprocals:
                 value = f"{name(node.operands[0])} * {name(reciprocals[k])}"
             else:
@@ -190,9 +202,8 @@ class Program:
         arguments = [] if slots is None else ["const double *restrict c", "double t"]
         arguments += [f"const double *restrict {array}" for array in function.inputs]
         arguments += [f"double *restrict {array}" for array in function.outputs]
-        unused = " ".join(f"(void){argument.split()[-1]};" for argument in arguments)
-        body = "\n  ".join([unused, *lines])
-        return f"PC_MODEL void {function.name}({', '.join(arguments)}) {{\n  {body}\n}}\n"
+        is_long = len(lines) > MOST_LINES and not function.lanes
+        return (in_parts if is_long else c_function)(function.name, arguments, lines)
 
 
 def literal(value: float) -> str:

@@ -27,4 +27,7 @@ class Evaluator:
         for argument, value in zip(self.arguments, values, strict=True):
             argument[:] = value
         self._evaluate()
+        if self.buffer.ret():  # a buffer raises nothing, and leaves the last results in place
+            for result in self.results:
+                result[:] = np.nan
         return self.results

@@ -2,6 +2,7 @@
 
 import io
 import math
+import threading
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 
@@ -17,6 +18,9 @@ from .virtual import NotFinite, VirtualDynamics
 
 _IMPLICIT_COST = 10  # of one implicit substep, in explicit ones
 _MOST_CHECKED_STATES = 500  # the check uses dense matrices
+_SEARCHES = 5
+_LONGEST = 2048.0  # of the steps tried on a model with no modes
+_quiet = threading.Lock()  # two threads that redirect at once would leave the streams swapped
 
 Probe = tuple[Array, Array]  # w and u
 
@@ -52,24 +56,27 @@ def choose_plan(
 class _Checker:
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
-        self.dynamics = VirtualDynamics(equations, Plan(implicit=False))
+        self.dynamics = VirtualDynamics(equations, Plan(implicit=False), retries=False)
         self.function = equations.function()
         self.probes = self._probes()
 
     def longest_step(self, implicit: bool, tolerance: float) -> tuple[float, float]:
         """The longest single step that meets the tolerance, as all shorter ones do, and its error."""
         fastest = max((self._fastest_rate(*probe) for probe in self.probes), default=0.0)
-        steps = 2.0 ** np.arange(-6, 3, 0.25) / fastest if fastest else 2.0 ** np.arange(-10.0, 12)
-        references = self._references(steps)
-        if not references:
-            return (0.1 / fastest if fastest else math.inf), math.nan
-        best = 0.0
-        for k, step in enumerate(steps):
-            error = self._error(Plan(implicit, substeps=1), step, [(p, x[:, k]) for p, x in references])
-            if not error <= tolerance:
-                return (float(steps[k - 1]), best) if k else (float(step), error)
-            best = error
-        return (float(steps[-1]) if fastest else math.inf), best
+        steps = (
+            2.0 ** np.arange(-6, 3, 0.25) / fastest if fastest else _LONGEST / 2.0 ** np.arange(21, -1, -1)
+        )
+        for _ in range(_SEARCHES if self.probes else 0):
+            references, best = self._references(steps), None
+            for k, step in enumerate(steps if references else ()):
+                error = self._error(Plan(implicit, substeps=1), step, [(p, x[:, k]) for p, x in references])
+                if not error <= tolerance:
+                    break
+                best = (math.inf if not fastest and step == _LONGEST else float(step)), error
+            if best:
+                return best
+            steps = steps * 2.0**-9  # a forcing or a bend is faster than the modes
+        return (0.1 / fastest if fastest else math.inf), math.nan
 
     def fewest_substeps(self, step: float, most: float, tolerance: float) -> tuple[int, float] | None:
         """How many implicit substeps cross a whole row, and their error."""
@@ -130,7 +137,7 @@ class _Checker:
         for w, u in self.probes:
             start = w / equations.scale
             try:
-                with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
+                with _quiet, redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
                     x = solver(x0=start[:n], z0=start[n:], p=u)["xf"].full()
             except RuntimeError:
                 continue

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...models import System
 from ...models.system import Array, column
-from ..native.graph import UnsupportedOperation, replay
+from ..native.graph import call_entry, replay
+from .switches import switch_times
 
 # Added under roots. It changes no value that matters, and keeps two derivatives finite at zero.
 _TINY = 1e-100
@@ -45,6 +46,10 @@ class Equations:
     def start(self) -> Array:
         """w at the start, with z only a guess."""
         return self.system.starts([*self.system.states, *self.system.algebraics])
+
+    @cached_property
+    def switches(self) -> Array:
+        return switch_times(self.system)
 
     @cached_property
     def dynamics_jacobian(self) -> ca.SX:
@@ -94,6 +99,15 @@ class Equations:
         return ca.mtimes(self._at_held(ca.jacobian(expression, self.w)), ca.diag(inside))
 
 
+def _sealed(function: ca.Function) -> ca.Function:
+    """CasADi expands a call's derivatives into scalars unless told not to, and cannot do so for a spline."""
+    options: dict[str, object] = {"never_inline": True}
+    for _order in range(3):
+        options = {"never_inline": True, "der_options": options}
+    arguments = function.mx_in()
+    return ca.Function("sealed", arguments, function.call(arguments), options)
+
+
 def _softened(system: System, expressions: list[ca.SX]) -> list[ca.SX]:
     leaves = [ca.vertsplit(argument) if argument.numel() else [] for argument in system.arguments]
     parameters = set(system.parameters)
@@ -111,11 +125,13 @@ def _softened(system: System, expressions: list[ca.SX]) -> list[ca.SX]:
             return (base + _TINY) ** exponent
         return ca.SX.unary(code, *operands) if len(operands) == 1 else ca.SX.binary(code, *operands)
 
+    sealed: dict[int, ca.Function] = {}
+
+    def call(function: ca.Function, operands: list[ca.SX], entry: int) -> ca.SX:
+        if hash(function) not in sealed:
+            sealed[hash(function)] = _sealed(function)
+        return call_entry(sealed[hash(function)], operands, entry)
+
     dense = [ca.densify(expression) for expression in expressions]
-    try:
-        return [
-            column(entries)
-            for entries in replay(system.arguments, dense, lambda k, i: leaves[k][i], ca.SX, operation)
-        ]
-    except UnsupportedOperation:
-        return dense
+    rebuilt = replay(system.arguments, dense, lambda k, i: leaves[k][i], ca.SX, operation, call)
+    return [column(entries) for entries in rebuilt]

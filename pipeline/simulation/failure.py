@@ -27,7 +27,8 @@ def explain_failure(
             if fault:
                 return NumericalError(fault)
     return NumericalError(
-        f"model {system.name}: the step to time {time:.10g} fails: a state or its sd grows without limit"
+        f"model {system.name}: the step to time {time:.10g} fails: "
+        "a state or its sd grows without limit, or changes too fast to follow"
         f"{', or the algebraic equations have no solution' if equations.algebraics else ''}. "
         "Check the inputs and their units there, and give `min` or `max` to states that must stay in a range."
     )

@@ -1,6 +1,7 @@
 """The C for one model: its sizes, its functions, and the integrators."""
 
 from collections.abc import Mapping, Sequence
+from operator import sub
 from pathlib import Path
 
 import casadi as ca
@@ -26,6 +27,7 @@ def model_settings(equations: Equations, plan: Plan) -> dict[str, ArrayLike]:
         "max_step": plan.max_step,
         "substeps": plan.substeps,
         "guard": plan.guard,
+        "switches": equations.switches,
     }
 
 
@@ -60,6 +62,9 @@ def model_source(
         "OBSERVED": observed.numel(),
         "SLOPES": slopes.nnz(),
         "OBSERVED_SLOPES": equations.observed_jacobian.nnz(),
+        "SWITCHES": len(equations.switches),
+        "BELOW": max([0, *map(sub, rows, slope_columns)]),
+        "ABOVE": max([0, *map(sub, slope_columns, rows)]),
         "PREPARED": prepared,
         "COLUMNS": columns,
         "LANES": lanes,
@@ -75,7 +80,7 @@ def model_source(
         "pc_diagonal": diagonal,
         **(tables or {}),
     }
-    integrators = ["explicit.c", "implicit.c", "advance.c", *(["lanes.c"] if lanes else [])]
+    integrators = ["explicit.c", "implicit.c", "adaptive.c", "advance.c", *(["lanes.c"] if lanes else [])]
     return "\n".join(
         [
             "".join(f"#define PC_{name} {int(value)}\n" for name, value in defines.items()),

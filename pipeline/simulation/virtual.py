@@ -5,10 +5,11 @@ import numpy as np
 
 from ...models.system import Array
 from ..native.virtual import Evaluator
+from .adaptive import Moved, adapt
 from .equations import Equations
-from .plan import ERROR_WEIGHTS, GAMMA, NODES, STAGES, Plan, inside
+from .plan import ERROR_WEIGHTS, GAMMA, NODES, STAGES, Plan, margin, stage_time
 
-_EXPLICIT_LEVELS, _IMPLICIT_LEVELS = 7, 11
+_EXPLICIT_LEVELS, _IMPLICIT_LEVELS, _FIXED_LEVELS = 7, 3, 11
 
 
 class NotFinite(ArithmeticError):
@@ -19,10 +20,13 @@ class NotFinite(ArithmeticError):
 
 
 class VirtualDynamics:
-    """Moves w = [x; z] through time, and with it `root`, whose columns are tangents of x."""
+    """Moves w = [x; z] through time, and with it `root`, whose columns are tangents of x.
 
-    def __init__(self, equations: Equations, plan: Plan) -> None:
-        self.equations, self.plan = equations, plan
+    Without `retries`, fixed implicit substeps are not shortened where Newton's method fails.
+    """
+
+    def __init__(self, equations: Equations, plan: Plan, retries: bool = True) -> None:
+        self.equations, self.plan, self._retries = equations, plan, retries
         self.n = equations.states
         self._dynamics = self._with_jacobian(equations.dynamics, equations.dynamics_jacobian)
         self._observed = self._with_jacobian(equations.observed, equations.observed_jacobian)
@@ -33,22 +37,11 @@ class VirtualDynamics:
         self, w: Array, u: Array, t: float, dt: float, root: Array | None = None
     ) -> tuple[Array, Array]:
         """w and the tangents at t + dt."""
-        tangents = np.zeros((self.n, 0)) if root is None else root
-        implicit, count = self.plan.schedule(dt)
-        self._trouble[:] = np.nan
+        now = w, np.zeros((self.n, 0)) if root is None else root
         with np.errstate(all="ignore"):
-            for level in range(0 if implicit else 1 if self.plan.substeps else _EXPLICIT_LEVELS):
-                if result := self._explicit(
-                    w, u, t, dt, count << level, self.plan.guard * 2**level, tangents
-                ):
-                    return result
-            for level in range(_IMPLICIT_LEVELS if implicit or not self.plan.substeps else 0):
-                first = count if implicit else 16
-                if result := self._implicit(
-                    w, u, t, dt, first << level, self.plan.guard * 2**level, tangents
-                ):
-                    return result
-        raise NotFinite(self._trouble.copy())
+            while (switch := self._next_switch(t, dt)) is not None:
+                now, t, dt = self._piece(now, u, t, switch - t), switch, dt - (switch - t)
+            return self._piece(now, u, t, dt)
 
     def observe(self, w: Array, u: Array, t: float, root: Array | None = None) -> tuple[Array, Array, Array]:
         """w with z solved, the observed variables, and their tangents."""
@@ -77,13 +70,14 @@ class VirtualDynamics:
     def advance_many(self, x: Array, guess: Array, u: Array, t: float, dt: float) -> Array:
         """Each column of x at t + dt, or NaN where it fails. `guess` is for z."""
         implicit, count = self.plan.schedule(dt)
-        moved, is_good, h = x, np.full(x.shape[1], not implicit), dt / count
+        is_plain = not implicit and self._next_switch(t, dt) is None
+        moved, is_good, h = x, np.full(x.shape[1], is_plain), dt / count
         with np.errstate(all="ignore"):
-            for step in range(0 if implicit else count):
+            for step in range(count if is_plain else 0):
                 k = [np.zeros_like(x)]
                 for node in (0.0, 0.5, 0.5, 1.0):
                     k.append(
-                        self._many("dynamics", moved + node * h * k[-1], u, t + (step + inside(node)) * h)
+                        self._many("dynamics", moved + node * h * k[-1], u, stage_time(t, h, step, node))
                     )
                 is_good &= self._within(h, k, moved, self.plan.guard).all(axis=0)
                 moved = moved + h / 6 * (k[1] + 2 * k[2] + 2 * k[3] + k[4])
@@ -115,6 +109,39 @@ class VirtualDynamics:
     def trouble(self) -> Array:
         return self._trouble.copy()
 
+    def _next_switch(self, t: float, dt: float) -> float | None:
+        off = margin(t, dt) / 2
+        return next((float(at) for at in self.equations.switches if off < at - t < dt - off), None)
+
+    def _piece(self, now: Moved, u: Array, t: float, dt: float) -> Moved:
+        """A step with no switch in it."""
+
+        def substeps(
+            implicit: bool, start: Moved, t: float, dt: float, count: int, guard: float = np.inf
+        ) -> Moved | None:
+            return (self._implicit if implicit else self._explicit)(
+                start[0], u, t, dt, count, guard, start[1]
+            )
+
+        plan, equations = self.plan, self.equations
+        implicit, count = plan.schedule(dt)
+        if plan.substeps:
+            levels = _FIXED_LEVELS if implicit and self._retries else 1
+        else:
+            levels = 0 if plan.is_gap(dt) else _IMPLICIT_LEVELS if implicit else _EXPLICIT_LEVELS
+        self._trouble[:] = np.nan
+        for level in range(levels):
+            if moved := substeps(implicit, now, t, dt, count << level, plan.guard * 2**level):
+                return moved
+        if not plan.substeps:
+            first = plan.max_step if plan.is_gap(dt) else dt / (count << levels)
+            methods = [True] if equations.algebraics else [plan.implicit, not plan.implicit]
+            self._trouble[:] = np.nan
+            if moved := adapt(substeps, methods, now, t, dt, first, equations.scale[: self.n], plan.guard):
+                return moved
+        self._evaluate(self._dynamics, now[0], u, t)  # the fault may be there from the outset
+        raise NotFinite(self._trouble.copy())
+
     def _explicit(
         self, x: Array, u: Array, t: float, dt: float, count: int, guard: float, root: Array
     ) -> tuple[Array, Array] | None:
@@ -123,7 +150,7 @@ class VirtualDynamics:
             k, d = [np.zeros_like(x)], [np.zeros_like(root)]
             for node in (0.0, 0.5, 0.5, 1.0):
                 rates, a = self._evaluate(
-                    self._dynamics, x + node * h * k[-1], u, t + (step + inside(node)) * h
+                    self._dynamics, x + node * h * k[-1], u, stage_time(t, h, step, node)
                 )
                 if (too_fast := h * a.diagonal() < -2.78).any():
                     a[:, too_fast] /= -h * a.diagonal()[too_fast]
@@ -149,7 +176,7 @@ class VirtualDynamics:
             slopes: list[Array] = []
             for weights, node in zip(STAGES, NODES, strict=True):
                 base = before + sum(weight * slope for weight, slope in zip(weights, slopes, strict=True))
-                solved = self._newton(w, base[:, 0], u, t + (step + inside(node)) * h, GAMMA * h)
+                solved = self._newton(w, base[:, 0], u, stage_time(t, h, step, node), GAMMA * h)
                 if solved is None:
                     return None
                 w, matrix = solved

@@ -10,9 +10,13 @@ typedef struct {
   double root_stage[PC_ROOT + 8], root_rate[PC_POINT * PC_COLUMNS + 8], root_sum[PC_ROOT + 8];
 } pc_explicit_work;
 
+/* How far from a time a switch may lie, and still count as on it. Large times are coarse. */
+PC_INLINE double pc_margin(double t, double h) { return pc_clip(1e-15 * fabs(t), 1e-10 * h, 0.25 * h); }
+
 /* A stage's time, just off the substep's ends, so that a switch on a row acts only after that row. */
 PC_INLINE double pc_stage_time(double t, double h, int step, double node) {
-  return t + (step + pc_clip(node, 1e-10, 1 - 1e-10)) * h;
+  const double margin = pc_margin(t + step * h, h);
+  return t + (step * h + pc_clip(node * h, margin, h - margin));
 }
 
 /* Keep the last finite point at which the model was not finite, for the error message. */

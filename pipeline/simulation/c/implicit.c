@@ -8,43 +8,61 @@ typedef struct {
   int pivot[2 * PC_VALUES];
 } pc_implicit_work;
 
-/* LU with row exchanges. Skipping zeros makes it quick on the sparse matrices of large plants. */
+/* The slopes lie within PC_BELOW and PC_ABOVE of the diagonal, and row exchanges widen that to PC_REACH. */
+#define PC_REACH (PC_BELOW + PC_ABOVE)
+
+PC_INLINE int pc_band_end(int k, int width) { return k + width < PC_POINT - 1 ? k + width + 1 : PC_POINT; }
+
+PC_INLINE void pc_clear_band(pc_implicit_work *work) {
+  if (PC_POINT < 64) memset(work->matrix, 0, sizeof work->matrix);
+  for (int i = 0; PC_POINT >= 64 && i < PC_POINT; i++) {
+    const int first = i > PC_BELOW ? i - PC_BELOW : 0;
+    pc_zero(work->matrix[i] + first, pc_band_end(i, PC_REACH) - first);
+  }
+}
+
+/* Banded LU with row exchanges. Skipping zeros makes it quick on the sparse matrices of large plants. */
 PC_LOCAL int pc_factor(pc_implicit_work *work) {
   double(*m)[PC_VALUES] = work->matrix;
   for (int k = 0; k < PC_POINT; k++) {
+    const int bottom = pc_band_end(k, PC_BELOW), right = pc_band_end(k, PC_REACH);
     int best = k;
-    for (int i = k + 1; i < PC_POINT; i++)
+    for (int i = k + 1; i < bottom; i++)
       if (fabs(m[i][k]) > fabs(m[best][k])) best = i;
     if (m[best][k] == 0.0) return 0;
     work->pivot[k] = best;
-    for (int j = 0; best != k && j < PC_POINT; j++) {
+    for (int j = k; best != k && j < right; j++) {
       const double held = m[k][j];
       m[k][j] = m[best][j], m[best][j] = held;
     }
-    for (int i = k + 1; i < PC_POINT; i++) {
+    for (int i = k + 1; i < bottom; i++) {
       if (m[i][k] == 0.0) continue;
       const double factor = m[i][k] /= m[k][k];
-      for (int j = k + 1; j < PC_POINT; j++) m[i][j] -= factor * m[k][j];
+      for (int j = k + 1; j < right; j++) m[i][j] -= factor * m[k][j];
     }
   }
   return 1;
 }
 
+/* Row i of b -= factor times row j. */
+PC_INLINE void pc_eliminate(double *b, int n, int i, double factor, int j) {
+  if (n == 1) b[i] -= factor * b[j];
+  else if (factor != 0.0) pc_add(b + i * n, b + i * n, -factor, b + j * n, n);
+}
+
 /* Solve in place for a right side with rows of n values. */
 PC_INLINE void pc_solve(const pc_implicit_work *work, double *b, int n) {
-  for (int k = 0; k < PC_POINT; k++)
+  for (int k = 0; k < PC_POINT; k++) {
     for (int l = 0; work->pivot[k] != k && l < n; l++) {
       const double held = b[k * n + l];
       b[k * n + l] = b[work->pivot[k] * n + l], b[work->pivot[k] * n + l] = held;
     }
-  for (int pass = 0; pass < 2 * PC_POINT; pass++) {
-    const int back = pass >= PC_POINT, i = back ? 2 * PC_POINT - 1 - pass : pass;
-    for (int j = back ? i + 1 : 0; j < (back ? PC_POINT : i); j++) {
-      if (n == 1) b[i] -= work->matrix[i][j] * b[j];
-      else if (work->matrix[i][j] != 0.0) pc_add(b + i * n, b + i * n, -work->matrix[i][j], b + j * n, n);
-    }
-    if (back && n == 1) b[i] /= work->matrix[i][i];
-    else if (back) pc_scale(b + i * n, 1.0 / work->matrix[i][i], b + i * n, n);
+    for (int i = k + 1; i < pc_band_end(k, PC_BELOW); i++) pc_eliminate(b, n, i, work->matrix[i][k], k);
+  }
+  for (int i = PC_POINT - 1; i >= 0; i--) {
+    for (int j = i + 1; j < pc_band_end(i, PC_REACH); j++) pc_eliminate(b, n, i, work->matrix[i][j], j);
+    if (n == 1) b[i] /= work->matrix[i][i];
+    else pc_scale(b + i * n, 1.0 / work->matrix[i][i], b + i * n, n);
   }
 }
 
@@ -85,7 +103,7 @@ PC_LOCAL int pc_newton(const pc_settings *s, const double *c, pc_implicit_work *
       damping /= 2;
     } else {
       if (!pc_finite(work->residual, PC_POINT)) return 0;
-      memset(work->matrix, 0, sizeof work->matrix);
+      pc_clear_band(work);
       for (int i = 0; i < PC_STATES; i++) work->matrix[i][i] = 1.0;
       for (int e = 0; e < PC_SLOPES; e++) {
         double *entry = &work->matrix[pc_slope_row[e]][pc_slope_column[e]];

@@ -40,8 +40,9 @@ PC_LOCAL void pc_advance_lanes(const pc_settings *s, const double *c, pc_lane_so
                                const double *x, const double *guess, double *new_x) {
   int implicit, left = PC_LANES;
   const int count = pc_schedule(s, dt, &implicit);
+  const int is_plain = !implicit && pc_next_switch(s, t, dt) == HUGE_VAL;
   pc_zero(work->done, PC_LANES);
-  for (int level = 0; !implicit && level < (s->substeps != 0.0 ? 1 : 4) && left > PC_LANES / 8; level++) {
+  for (int level = 0; is_plain && level < (s->substeps != 0.0 ? 1 : 4) && left > PC_LANES / 8; level++) {
     pc_explicit_lanes(s, c, work, t, dt, count << level, s->guard * (1 << level), x, level ? work->retry : new_x);
     for (int i = 0; level && i < PC_STATES; i++)
       for (int l = 0; l < PC_LANES; l++)
