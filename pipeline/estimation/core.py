@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from datetime import datetime
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -19,6 +19,10 @@ from .results import Estimate, Estimates
 from .saved import read_state, write_state
 
 Values = Mapping[str, float | None] | Sequence[float] | Array | None
+
+NO_DATES_NOW = (
+    "This estimator has run on times that are numbers, so it cannot take a date. Call reset() first."
+)
 
 
 class Core:
@@ -53,7 +57,7 @@ class Core:
         cells, origin = self._cells, self.origin
         cells[:] = self._blank
         try:
-            cells[0] = t
+            cells[0] = t if type(t) is float else self._clock(t)
             if inputs is not None:
                 at = self._input_at
                 for name, value in inputs.items():  # type: ignore[union-attr]
@@ -63,11 +67,12 @@ class Core:
                 for name, value in readings.items():  # type: ignore[union-attr]
                     cells[at[name]] = value
         except (KeyError, TypeError, ValueError, AttributeError):
+            self.origin = origin
             self._fill(self._row, inputs, readings)
             cells[0] = self._clock(t)
         if code := self._step():
-            self.origin = origin
-            raise self._failure(code, self._row)
+            failure, self.origin = self._failure(code, self._row), origin
+            raise failure
         return Estimate(self.layout, cells[0], self._result.tobytes())
 
     def hold(self, inputs: Mapping[str, float]) -> None:
@@ -131,14 +136,20 @@ class Core:
             raise self._failure(code, rows[done], rows[done - 1, 0] if done else None)
 
     def _clock(self, t: object) -> float:
+        if type(t) is int or type(t) is np.float64:
+            return float(t)
+        if isinstance(t, np.timedelta64):  # which NumPy counts among its integers
+            return float(t / np.timedelta64(1, "s")) / self.layout.seconds
+        if isinstance(t, timedelta):
+            return t.total_seconds() / self.layout.seconds
         if isinstance(t, np.datetime64):
             t = t.astype("datetime64[us]").item()
         if isinstance(t, Real):
             return float(t)
-        if not isinstance(t, datetime):
+        if not isinstance(t, datetime) or t != t:
             raise InputError(f"The time must be a number or a date, not {t!r}.")
         if self.origin is None and self.time is not None:
-            raise InputError("This estimator has run on times that are numbers, so it cannot take a date.")
+            raise InputError(NO_DATES_NOW)
         origin = self.origin = self.origin or t
         if (t.tzinfo is None) != (origin.tzinfo is None):
             raise InputError(
@@ -163,9 +174,9 @@ class Core:
 
     def _failure(self, code: int, row: Array, last: float | None = None) -> PlantcError:
         if code == BAD_TIME and math.isfinite(row[0]):
-            last = self.time if last is None else last
+            last = float(self.kernel.state["time"]) if last is None else last
             return InputError(
-                f"The time {row[0]:.10g} is before the last row's, {last:.10g}. "
+                f"The time {self._shown(row[0])} is before the last row's, {self._shown(last)}. "
                 "Give rows in order, or call reset() to start again."
             )
         if code == BAD_TIME:
@@ -177,14 +188,26 @@ class Core:
             return InputError(f"{listing(names)} is infinite. Give NaN or None where there is no value.")
         return self._numerical_failure(row)
 
+    def _shown(self, time: float) -> str:
+        """A time as the user gave it."""
+        if self.origin:
+            with suppress(OverflowError):
+                passed, zone = timedelta(seconds=time * self.layout.seconds), self.origin.tzinfo
+                return str(
+                    (self.origin.astimezone(UTC) + passed).astimezone(zone) if zone else self.origin + passed
+                )
+        return f"{time:.15g}"
+
     def _numerical_failure(self, row: Array) -> NumericalError:
         return NumericalError(f"model {self.layout.model} gives NaN on the way to time {row[0]:.10g}.")
 
 
 def _numbers(value: Any, shape: tuple[int, ...], what: str) -> Array:
     wanted = " by ".join(map(str, shape)) + " numbers" if shape else "one number"
+    if type(value).__name__ == "NAType":  # pandas' empty cell
+        value = None
     try:
-        if np.asarray(value).dtype.kind in "USMm":
+        if np.asarray(value).dtype.kind in "USMmc":
             raise ValueError
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):

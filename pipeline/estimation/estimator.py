@@ -13,7 +13,7 @@ from ..data.log import Log
 from ..native.memory import Array
 from ..native.progress import waiting
 from ..simulation.failure import explain_failure
-from .core import Core
+from .core import NO_DATES_NOW, Core
 from .method import Method
 from .problem import Problem
 from .results import Estimates
@@ -46,6 +46,8 @@ class Estimator(Core):
     def run(self, table: "pd.DataFrame") -> "pd.DataFrame":
         """`step` on each row of a table with the study's columns, from where the estimator stands."""
         log = self._read_table(table, self)
+        # Names that would clash in the table are refused before any row is run.
+        Estimates(self.layout, np.empty(0), np.empty((0, self.layout.result_length))).columns()
         return as_frame(log, self.filter(log))
 
     def filter(self, log: Log) -> Estimates:
@@ -54,6 +56,8 @@ class Estimator(Core):
             raise InputError(
                 "[estimator] smooth: a smoother takes the whole log at once. Call reset() first."
             )
+        if log.origin and self.origin is None and self.time is not None:
+            raise InputError(NO_DATES_NOW)
 
         def rows(part: slice) -> Array:  # all at once, they would be a second copy of the log
             given = (

@@ -25,6 +25,8 @@ def write_state(
     path = Path(path)
     if not path.parent.is_dir():
         raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Name a file, such as {path / 'state.npz'}.")
     arrays: dict[str, Any] = {f"state_{name}": value for name, value in state.items()}
     about = json.dumps({**_identity(layout), "origin": origin})
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".saving-") as scratch:
