@@ -16,6 +16,8 @@ def check(source: SourceArgument, data: DataOption = None) -> Outcome:
     model = study.plant
     if study.has_log:
         study.log()
+    if study.tables.unknowns:
+        study.problem()
     if fault := model.system().explain_nonfinite({}, 0.0):
         raise NumericalError(fault)
     values = model.system().evaluate()

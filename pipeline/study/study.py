@@ -55,15 +55,17 @@ class Study:
         return study._with_log(data)
 
     @classmethod
-    def open(cls, source: str, data: str | PathLike[str] | None = None) -> "Study":
+    def open(cls, source: str | PathLike[str], data: str | PathLike[str] | None = None) -> "Study":
         """A study file, or the study of a bare model."""
-        return cls.load(source, data) if source.lower().endswith(".toml") else cls(source)._with_log(data)
+        return cls.load(source, data) if _is_study_file(source) else cls(source)._with_log(data)
 
     def replace(self, **tables: Any) -> "Study":
         """A copy with these keys changed. Tables are merged, and None removes a key."""
         study = Study.__new__(Study)
-        study._set_up(self.model, _merged(self.tables.given(), tables), self.path)
-        study.model_source = self.model_source
+        model = tables.pop("model", self.model)
+        study._set_up(model, _merged(self.tables.given(), tables), self.path)
+        if model is self.model:
+            study.model_source = self.model_source
         return study
 
     @property
@@ -188,6 +190,10 @@ class Study:
         return self if data is None else self.replace(data={"file": os.path.abspath(data)})
 
     def _set_up(self, model: Model | str | PathLike[str], keys: Mapping[str, Any], path: Path | None) -> None:
+        if not isinstance(model, Model | str | PathLike):
+            raise InputError(f"A study needs a Model, a model's file or a bundled plant, not {model!r:.60}.")
+        if not isinstance(model, Model) and _is_study_file(model):
+            raise InputError(f"{model} is a study file, not a model. In Python, read it with Study.load.")
         self.path = path
         self.model_source = None if isinstance(model, Model) else os.fspath(model)
         with located(path):
@@ -229,13 +235,20 @@ class Study:
                 )
 
 
+def _is_study_file(source: str | PathLike[str]) -> bool:
+    return os.fspath(source).lower().endswith(".toml")
+
+
 def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(old)
     for key, value in new.items():
         if value is None:
             merged.pop(key, None)
-        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
-            merged[key] = _merged(merged[key], value)
+        elif isinstance(value, Mapping):
+            before = merged.get(key)
+            if isinstance(before, Mapping) and "column" in value:  # an input is a column or a constant
+                before = {name: setting for name, setting in before.items() if name != "value"}
+            merged[key] = _merged(before if isinstance(before, Mapping) else {}, value)
         else:
             merged[key] = value
     return merged
