@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ....models.system import Array
+from ...native.ipopt import quiet_options, statistics_of
 from .callback import Numeric
 from .objective import Objective
 from .trace import Diverged
@@ -22,27 +23,18 @@ _FEWEST_ROWS = 4
 _CLOSED = 1e-6
 _PENALTIES = np.array([0.01, 1.0])  # on a gap, against the pull of a stretch's readings on its start
 _MOST_STEPS = 12  # for each penalty
-_OPTIONS = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "error_on_fail": False,
-    "no_nlp_grad": True,
-    "calc_lam_p": False,
-    "ipopt": {
-        "print_level": 0,
-        "sb": "yes",
-        "max_iter": 40,
-        "tol": 1e-7,
-        "constr_viol_tol": _CLOSED / 10,
-        "mu_init": 1e-4,
-        "bound_push": 1e-4,
-        "bound_frac": 1e-4,
-        "bound_relax_factor": 0.0,
-        "nlp_scaling_method": "none",
-        "max_soc": 0,
-        "max_resto_iter": 5,
-    },
-}
+_OPTIONS = {"no_nlp_grad": True} | quiet_options(
+    max_iter=40,
+    tol=1e-7,
+    constr_viol_tol=_CLOSED / 10,
+    mu_init=1e-4,
+    bound_push=1e-4,
+    bound_frac=1e-4,
+    bound_relax_factor=0.0,
+    nlp_scaling_method="none",
+    max_soc=0,
+    max_resto_iter=5,
+)
 
 
 @dataclass(frozen=True)
@@ -161,6 +153,7 @@ class Shooting:
         for function in (first, second):
             if function.interruption:
                 raise function.interruption
+        statistics_of(solver)
         if np.isfinite(found).all():
             self.point = found
 
