@@ -37,7 +37,8 @@ def tracking_table(errors: "pd.DataFrame", seeds: int) -> Table:
     return Table(
         [*header, "Sump over its limit, at most [m3]", "Cost"],
         [[way, *(float(f"{value:.3g}") for value in row)] for way, row in errors.iterrows()],
-        f"{f'Means over {seeds} seeds' if seeds > 1 else 'One seed'}. The two set-point steps are part of every error.",
+        f"{f'Means over {seeds} seeds' if seeds > 1 else 'One seed'}. "
+        "The two set-point steps are part of every error.",
     )
 
 

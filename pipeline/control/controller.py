@@ -16,7 +16,6 @@ from ..native.graph import UnsupportedOperation
 from ..native.memory import Block, padded
 from ..simulation.choice import choose_plan
 from ..simulation.equations import Equations
-from ..simulation.settings import IntegratorSettings
 from ..simulation.source import model_settings, model_source
 from .core import Core
 from .designing import design_of
@@ -40,9 +39,7 @@ class Controller(Core):
         integrator = problem.integrator
         if integrator and integrator.substeps:  # these are per sample
             samples = math.ceil(options.step / (problem.step or options.step) * (1 - 1e-3))
-            integrator = IntegratorSettings(
-                **integrator.given() | {"substeps": integrator.substeps * samples}
-            )
+            integrator = integrator.model_copy(update={"substeps": integrator.substeps * samples})
         plan = choose_plan(self._equations, integrator, options.step)
         self.plan = replace(plan, guard=GUARD_FACTOR * plan.guard)
         task = design.task()

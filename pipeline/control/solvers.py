@@ -63,6 +63,6 @@ class Ipopt:
             return f"IPOPT stopped: {str(error).strip().splitlines()[-1]}"
         if not np.isfinite([*plan, *predicted, *guess]).all():
             return "the model gives NaN within the horizon"
-        task["plan"].flat, task["predicted"].flat, task["report"][2] = plan, predicted, cost[0]
+        task["plan"].flat[:], task["predicted"].flat[:], task["report"][2] = plan, predicted, cost[0]
         task["point"][len(task["point"]) - len(guess) :] = guess
         return None
