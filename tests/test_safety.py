@@ -190,6 +190,8 @@ def test_a_written_study_reads_back_and_finds_its_files(output, plantc, stage, n
     keys = tomllib.loads(path.read_text(encoding="utf-8"))
     assert set(keys) <= {*STUDY, "parameters", "estimator"} and COPY in keys["sensors"]
     assert keys["model"].endswith(f"{FILE}.py") and keys["data"]["file"].endswith(f"{FILE}.csv")
+    if stage == "new":  # it cannot tell that the awkward column is the time, and says so
+        path.write_bytes(path.read_bytes().replace(b"# step = ", b"step = "))
     assert plantc("check", path).code == 0
 
 

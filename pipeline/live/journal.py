@@ -29,6 +29,7 @@ class Journal:
     def __init__(self, estimator: Core, file: BinaryIO, folder: Path) -> None:
         self.estimator, self._file, self._state = estimator, file, folder / "state.npz"
         self.stamp: datetime | None = None
+        self._header = b""  # empty once the file has it
         self.resumed, self._saved_at = 0, time.monotonic()
         layout = estimator.layout
         given = [

@@ -33,7 +33,7 @@ class Sampler:
         self.stale: Counter[str] = Counter()
         self.lacking = set(columns)  # those with no sample yet, or whose newest is bad
         self._waiting: dict[str, deque[Sample]] = {name: deque(maxlen=_MOST_WAITING) for name in columns}
-        self._used = dict.fromkeys(oldest, since)
+        self._used: dict[str, datetime | None] = dict.fromkeys(oldest, since)
 
     def add(self, name: str, sample: Sample) -> None:
         self._waiting[name].append(sample)

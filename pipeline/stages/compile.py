@@ -13,7 +13,9 @@ def compile(
     study: StudyArgument,
     out: Path,
     data: DataOption = None,
-    method: Annotated[str | None, typer.Option(help="ekf, ukf, pf, dual-pf, mhe or uio.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="ekf, ukf, pf, dual-pf, mhe or uio, in place of the study's.")
+    ] = None,
     name: Annotated[str | None, typer.Option(help="The package's name. By default, the model's.")] = None,
 ) -> Outcome:
     """Export a study's estimator as a Python package and as C.

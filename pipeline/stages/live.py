@@ -13,7 +13,9 @@ def live(
     study: StudyArgument,
     out: Path,
     data: DataOption = None,
-    method: Annotated[str | None, typer.Option(help="ekf, ukf, pf, dual-pf, mhe or uio.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="ekf, ukf, pf, dual-pf, mhe or uio, in place of the study's.")
+    ] = None,
     server: Annotated[
         str | None, typer.Option(help="An opc.tcp:// address, in place of the study's.")
     ] = None,
