@@ -81,15 +81,21 @@ def ipopt_functions(design: Design, equations: Equations, plan: Plan) -> list[ca
     low, high, wanted = (ca.MX.sym(name, m * moves) for name in ("low", "high", "plan"))
     unit, most = np.tile(sizes, moves), np.tile(scaled["max_move"][rated], moves - 1)
     guessed = ca.fmin(ca.fmax(wanted, low), high) / unit
-    path = stage.mapaccum(steps)(first / scale, ca.reshape(guessed, m, moves)[:, blocks], held, guess, times)[
-        0
-    ]
+    guessed_inputs = ca.reshape(guessed, m, moves)[:, blocks]
+    path = stage.mapaccum(steps)(first / scale, guessed_inputs, held, guess, times)[0]
     # A path that runs away or ends in NaN is a worse guess than standing still.
     still = ca.repmat(first / scale, 1, steps)
     path = ca.if_else(ca.mmin(ca.fabs(path) < 1e3 * (1 + ca.fabs(still))), path, still)
+    # With slacks that start short, IPOPT can take a limit out of reach for an infeasible problem.
+    reached = stage.map(steps)(
+        ca.horzcat(first / scale, path)[:, :steps], guessed_inputs, held, guess, times
+    )[1]
+    needed = [
+        roots[k] * ca.fmax(sign * (reached[j, :] - bound), 0) for k, (j, sign, bound) in enumerate(limits)
+    ]
     zeros, endless = np.zeros(slack.numel()), np.full(slack.numel(), np.inf)
     posed = {
-        "x0": ca.veccat(guessed, path, zeros),
+        "x0": ca.veccat(guessed, path, ca.vcat(needed)),
         "p": parameters,
         "lbx": ca.vertcat(low / unit, np.tile(equations.low / scale, steps), zeros),
         "ubx": ca.vertcat(high / unit, np.tile(equations.high / scale, steps), endless),
