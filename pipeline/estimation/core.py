@@ -57,7 +57,7 @@ class Core:
         cells, origin = self._cells, self.origin
         cells[:] = self._blank
         try:
-            cells[0] = t if type(t) is float else self._clock(t)
+            cells[0] = t if isinstance(t, float) else self._clock(t)
             if inputs is not None:
                 at = self._input_at
                 for name, value in inputs.items():  # type: ignore[union-attr]
@@ -136,7 +136,7 @@ class Core:
             raise self._failure(code, rows[done], rows[done - 1, 0] if done else None)
 
     def _clock(self, t: object) -> float:
-        if type(t) is int or type(t) is np.float64:
+        if type(t) is int:  # the quick way, for a common case
             return float(t)
         if isinstance(t, np.timedelta64):  # which NumPy counts among its integers
             return float(t / np.timedelta64(1, "s")) / self.layout.seconds

@@ -4,7 +4,7 @@ Each depends only on the seed, the row, the stream and its own index. So a saved
 and a rerun of old rows meets the same numbers.
 """
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +13,15 @@ from ..native.memory import Array
 
 _GOLDEN, _MASK = 0x9E3779B97F4A7C15, 2**64 - 1
 
-Bits = TypeVar("Bits", int, NDArray[np.uint64])
+Bits = TypeVar("Bits", int, NDArray[Any])
 
 
 def _mix(z: Bits) -> Bits:
     """The output function of Steele, Lea and Flood's SplitMix64."""
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9 & _MASK
     z = (z ^ (z >> 27)) * 0x94D049BB133111EB & _MASK
-    return z ^ (z >> 31)
+    z = z ^ (z >> 31)
+    return z
 
 
 def stream_key(seed: int, row: int, stream: int) -> int:

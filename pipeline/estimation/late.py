@@ -66,7 +66,7 @@ class LateKernel(Kernel):
         for sensor, column in zip(self._late, self._columns, strict=True):
             if np.isnan(row[column]):
                 continue
-            if (time := self._place(row[0], layout.delays[sensor], column, row[column])) is None:
+            if (time := self._place(row[0], layout.delays[sensor], int(column), row[column])) is None:
                 flags |= Flag.REJECTED
             else:
                 placed.append((sensor, column, time))

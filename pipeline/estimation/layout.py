@@ -70,4 +70,4 @@ class Layout:
 
     @cached_property
     def result_length(self) -> int:
-        return self.statistics.stop + len(self.quantiles) * len(self.names)
+        return int(self.statistics.stop) + len(self.quantiles) * len(self.names)

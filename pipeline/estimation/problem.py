@@ -82,7 +82,8 @@ class Problem:
 
     def _sizes(self) -> tuple[Array, Array]:
         """Each state's typical size and start sd. Either stands in for the other where one is missing."""
-        scale, sd = {}, {}
+        scale: dict[str, float] = {}
+        sd: dict[str, float] = {}
         for name, start in zip(self.system.states, self.start, strict=True):
             given = self.priors.get(name, Prior()).sd
             ramp = name.removesuffix("_rate")

@@ -28,7 +28,7 @@ class _RecordingLayout(Layout):
 
     @cached_property
     def result_length(self) -> int:
-        return self.statistics.stop + self.record_length
+        return int(self.statistics.stop) + self.record_length
 
 
 class Smoother(ExtendedKalman):
@@ -44,10 +44,8 @@ class Smoother(ExtendedKalman):
     def __init__(self, problem: Problem, options: EstimatorSettings) -> None:
         super().__init__(problem, EstimatorSettings(gate=options.gate))
         square, state = np.zeros((self.n, self.columns)), self.state
-        self._record = Block(
-            {"t": 0.0, "inputs": state["inputs"], "w": state["w"], "shift": np.zeros(self.n)}
-            | {"root": square, "link": square, "loose": square}
-        )
+        point = {"inputs": state["inputs"], "w": state["w"], "shift": np.zeros(self.n)}
+        self._record = Block({"t": 0.0, **point, "root": square, "link": square, "loose": square})
         self._reported = self.layout
         fields = {name: getattr(self.layout, name) for name in Layout.__dataclass_fields__}
         self.layout = _RecordingLayout(**fields, record_length=len(self._record.memory))
@@ -124,7 +122,7 @@ class Smoother(ExtendedKalman):
 
 
 def _on_time(rows: Array, layout: Layout) -> tuple[Array, np.ndarray[tuple[int], np.dtype[np.intp]]]:
-    """The rows with each late sample in a row of its own at the time it was taken, and where the old ones went."""
+    """The rows with each late sample in a row of its own, when it was taken, and where the old ones went."""
     parts, times = [rows.copy()], rows[:, 0]
     for column, delay in zip(layout.reading_at.values(), layout.delays, strict=True):
         if not delay:

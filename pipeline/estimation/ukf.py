@@ -73,7 +73,8 @@ class UnscentedKalman(ExtendedKalman):
 
     def _points(self, w: Array, root: Array) -> Array:
         offsets = self.settings["reach"] * root
-        return w[: self.n, None] + np.hstack([offsets, -offsets, np.zeros((self.n, int(self._is_scaled)))])
+        centre = np.zeros((self.n, int(self._is_scaled)))
+        return np.asarray(w[: self.n, None] + np.hstack([offsets, -offsets, centre]))
 
     def _fold(self, values: Array) -> tuple[Array, Array]:
         """The mean and a root, from values at the sigma points."""

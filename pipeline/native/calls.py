@@ -11,6 +11,11 @@ _OPTIONS = {"with_export": False, "include_math": False, "verbose": False}
 _DEFINITION = re.compile(r"^(?:static )?(?=\w[\w *]*\(.*\) ?\{)", re.MULTILINE)
 _COMMENT = re.compile(r"^/\*.*\n", re.MULTILINE)  # these hold the user's names
 _NEEDS_MORE = re.compile(r"#error|#include|_mem\b")  # a library, or memory that threads would share
+_QUIET = """#ifdef __GNUC__
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+#endif"""
+_LOUD = "#ifdef __GNUC__\n#pragma GCC diagnostic pop\n#endif"
 
 
 def call_source(calls: Sequence[tuple[ca.Function, int]]) -> str:
@@ -35,4 +40,4 @@ def call_source(calls: Sequence[tuple[ca.Function, int]]) -> str:
     source = _COMMENT.sub("", generator.dump())
     if _NEEDS_MORE.search(source):
         raise UnsupportedOperation("a call to a CasADi function that has no C form of its own")
-    return "\n".join([_DEFINITION.sub("PC_LOCAL ", source), *wrappers])
+    return "\n".join([_QUIET, _DEFINITION.sub("PC_LOCAL ", source), _LOUD, *wrappers])

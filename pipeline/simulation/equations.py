@@ -109,7 +109,9 @@ def _sealed(function: ca.Function) -> ca.Function:
 
 
 def _softened(system: System, expressions: list[ca.SX]) -> list[ca.SX]:
-    leaves = [ca.vertsplit(argument) if argument.numel() else [] for argument in system.arguments]
+    leaves: list[list[ca.SX]] = [
+        ca.vertsplit(argument) if argument.numel() else [] for argument in system.arguments
+    ]
     parameters = set(system.parameters)
 
     def operation(code: int, operands: list[ca.SX]) -> ca.SX:

@@ -199,7 +199,7 @@ class VirtualDynamics:
             if (
                 damping > 1e-3
                 and size > 1e-6
-                and not _size(weight, np.linalg.solve(matrix, residual)) <= size * 1.000001
+                and not _size(weight, _solved(matrix, residual)) <= size * 1.000001
             ):
                 damping /= 2
             elif not np.isfinite(residual).all():
@@ -209,7 +209,7 @@ class VirtualDynamics:
                 if np.linalg.slogdet(matrix)[0] == 0:
                     w, damping = w + ~is_state * 1e-3 * scale * (1 + np.arange(len(w)) / len(w)), 0.0
                     continue
-                move, weight = np.linalg.solve(matrix, residual), 1 / (scale + np.abs(w))
+                move, weight = _solved(matrix, residual), 1 / (scale + np.abs(w))
                 last, size, damping = w, _size(weight, move), 1.0
                 if size < 1e-10 and _size(weight[:n], residual[:n]) < 1e-5:
                     return w - move, matrix
@@ -221,7 +221,7 @@ class VirtualDynamics:
 
     def _solve(self, matrix: Array, top: Array) -> Array:
         right = np.vstack([top, np.zeros((len(matrix) - self.n, top.shape[1]))])
-        return np.asarray(np.linalg.solve(matrix, right), dtype=float)
+        return _solved(matrix, right)
 
     def _with_jacobian(self, values: ca.SX, jacobian: ca.SX) -> Evaluator:
         outputs = [ca.densify(values), ca.densify(jacobian.T)]
@@ -242,6 +242,10 @@ class VirtualDynamics:
             self._maps[name, count] = Evaluator(function.map("many", "serial", count, [1, 2, 3], []))
         (values,) = self._maps[name, count](x.T.ravel(), u, self.equations.parameters, t)
         return values.reshape(count, len(values) // count).T.copy()
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    return np.asarray(np.linalg.solve(matrix, right), dtype=float)
 
 
 def _size(weight: Array, vector: Array) -> float:

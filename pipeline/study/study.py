@@ -91,7 +91,7 @@ class Study:
 
     def estimator(self, method: str | None = None, **options: Any) -> Estimator:
         """A compiled estimator at its start. `options` replace keys of the [estimator] table."""
-        chosen = self.tables.estimator.given() | options | ({"method": method} if method else {})
+        chosen: Any = self.tables.estimator.given() | options | ({"method": method} if method else {})
         with located(self.path):
             return Estimator(self.problem(), Tables(estimator=chosen).estimator, self._continued)
 
@@ -173,7 +173,8 @@ class Study:
         held = dict(zip(estimator.layout.inputs, estimator.kernel.state["inputs"].tolist(), strict=True))
         log, data = self._read(table, origin=estimator.origin, held=held), self.tables.data
         if data.step and data.time is None and len(log) and log.time[0] == 0:
-            time = data.step * (round(estimator.time / data.step) + 1 + np.arange(len(log)))
+            first = round(estimator.time / data.step) + 1
+            time = data.step * np.arange(first, first + len(log), dtype=np.float64)
             return replace(log, time=time, stamps=time)
         return log
 

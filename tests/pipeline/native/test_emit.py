@@ -55,7 +55,8 @@ def test_random_expressions_have_casadis_values_in_scalar_and_lane_form():
         + functions
         + f"PC_EXPORT void both(double *p, double *w, double *f, double *g) {{ double c[{slots + 1}];"
         "pc_prepare(p, c); lanes(c, 0, w, f); for (int l = 0; l < PC_LANES; l++) {"
-        f"double one[] = {{w[l], w[PC_LANES + l], w[2 * PC_LANES + l]}}; scalar(c, 0, one, g + l * {f.numel()}); }} }}",
+        f"double one[] = {{w[l], w[PC_LANES + l], w[2 * PC_LANES + l]}};"
+        f"scalar(c, 0, one, g + l * {f.numel()}); }} }}",
         "a test",
     )
     slow, points = np.array([0.7, -1.3]), random.uniform(-2, 2, (3, LANES))
