@@ -20,8 +20,8 @@ def _mix(z: Bits) -> Bits:
     """The output function of Steele, Lea and Flood's SplitMix64."""
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9 & _MASK
     z = (z ^ (z >> 27)) * 0x94D049BB133111EB & _MASK
-    z = z ^ (z >> 31)
-    return z
+    mixed: Bits = z ^ (z >> 31)
+    return mixed
 
 
 def stream_key(seed: int, row: int, stream: int) -> int:
