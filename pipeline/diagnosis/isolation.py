@@ -16,6 +16,7 @@ from .outliers import find_outliers
 from .search import CONTENTION, Label, Ranges, Ranking, ranked, rescore, search, search_near
 from .sizing import climb
 
+_CLOSE = 0.02  # an sd over its size
 _MOST_TRIM = 0.1  # of a size
 _MOST_LEFT = 0.03  # of the innovations' excess, for a fault that fits only roughly
 
@@ -31,6 +32,12 @@ class Explanation:
     @property
     def is_clear(self) -> bool:
         return bool(self.outliers or self.rankings) and not any(map(rivals_in, self.rankings))
+
+    @property
+    def is_sized(self) -> bool:
+        """Whether each stuck value is known closely. A controller will pin its input there."""
+        stuck = [ranking[0] for ranking in self.rankings if ranking[0].kind == "stuck"]
+        return all((fault.size_sd or 0) <= _CLOSE * abs(fault.size) for fault in stuck)
 
 
 @dataclass(frozen=True)

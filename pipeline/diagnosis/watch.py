@@ -104,7 +104,8 @@ class Watch(Kernel):
             explanation = self._isolator().explain(notes.alarm, self._open())
         finally:
             self.filters.rewind(now)
-        if not (explanation.is_clear or is_last or waited >= self.window):
+        is_ready = explanation.is_clear and (explanation.is_sized or waited >= self.window // 2)
+        if not (is_ready or is_last or waited >= self.window):
             self.note(due=notes.alarm + 1 + min(2 * waited, self.window))
             return None
         result = self._accept(explanation, float(history.time[notes.alarm - history.first]))
