@@ -1,6 +1,6 @@
 """Faults: what they do, and how they are detected, isolated and corrected for."""
 
-from .faults import Fault, distort_inputs, distort_readings
+from .faults import Fault
 from .findings import Event, Finding, Hypothesis
 from .hindsight import Diagnosis
 from .monitor import Monitor
@@ -12,6 +12,4 @@ __all__ = [
     "Finding",
     "Hypothesis",
     "Monitor",
-    "distort_inputs",
-    "distort_readings",
 ]

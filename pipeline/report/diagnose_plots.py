@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from ...models import Model
 from ...models.system import Array
 from ..data.log import Log
-from ..diagnosis import Diagnosis, Finding, distort_inputs
+from ..diagnosis import Diagnosis, Finding
+from ..diagnosis.faults import distort_inputs
 from .page import Picture
 from .plots import BLUE, GREY, ORANGE, RED, keep_extremes, panels
 

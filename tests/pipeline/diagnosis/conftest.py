@@ -7,7 +7,8 @@ import pytest
 
 from plantc.models import Model
 from plantc.pipeline import Study
-from plantc.pipeline.diagnosis import Fault, distort_inputs, distort_readings
+from plantc.pipeline.diagnosis import Fault
+from plantc.pipeline.diagnosis.faults import distort_inputs, distort_readings
 from plantc.pipeline.simulation import Simulator
 
 

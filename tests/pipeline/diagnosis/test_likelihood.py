@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import chi2, norm
 
-from plantc.pipeline.diagnosis import Fault, distort_readings
+from plantc.pipeline.diagnosis import Fault
 from plantc.pipeline.diagnosis.correction import corrected
 from plantc.pipeline.diagnosis.detection import InnovationTest
+from plantc.pipeline.diagnosis.faults import distort_readings
 from plantc.pipeline.diagnosis.settings import DiagnosisSettings
 from plantc.pipeline.diagnosis.sizing import climb
 
