@@ -56,6 +56,8 @@ class Ipopt:
         )
         moved = np.where(is_real, window["moved"][at], path[:, :n])[1:]
         implicit, substeps = self._substeps(path[:-1], held, times, moved)
+        if substeps is None:
+            return None, 0
         parameters = [
             path,
             times,
@@ -89,8 +91,11 @@ class Ipopt:
         path[:, :n] = np.clip(path[:, :n], settings["low"], settings["high"])
         return path if stats["success"] else None, stats["iter_count"]
 
-    def _substeps(self, starts: Array, held: Array, times: Array, moved: Array) -> tuple[bool, Array]:
-        """Whether to step implicitly, and each row's substeps, refined to match the checked `moved`."""
+    def _substeps(self, starts: Array, held: Array, times: Array, moved: Array) -> tuple[bool, Array | None]:
+        """Whether to step implicitly, and each row's substeps, refined to match the checked `moved`.
+
+        There are none where that fails by far, as when a long gap holds many swings.
+        """
         settings, dt = self.settings, np.diff(times)
         counts = np.maximum(1, np.ceil(dt / settings["max_step"] * (1 - 1e-9)))
         implicit = bool(settings["implicit"]) or "explicit" not in self.functions
@@ -98,17 +103,17 @@ class Ipopt:
             counts[:] = settings["substeps"]
         elif counts.max() > _MOST_SUBSTEPS:
             implicit, counts = True, np.minimum(counts, _GAP_SUBSTEPS)
-        allowed = settings["guard"] * (settings["scale"][: self.n] + np.abs(moved))
+        size = settings["scale"][: self.n] + np.abs(moved)
         for _ in range(_REFINEMENTS):
             slots = 2 ** math.ceil(math.log2(counts.max()))
             substeps = (np.arange(slots) < counts[:, None]) * (dt / counts)[:, None]
             reached = self._step(implicit, slots)(starts.T, held.T, times[None, :-1], substeps.T).full().T
-            is_coarse = ~(np.abs(reached[:, : self.n] - moved) <= allowed / 10).all(axis=1)
+            is_coarse = ~(np.abs(reached[:, : self.n] - moved) <= settings["guard"] * size / 10).all(axis=1)
             is_coarse &= counts < _MOST_SUBSTEPS
             if settings["substeps"] or not is_coarse.any():
                 break
             counts[is_coarse] *= 2
-        return implicit, substeps
+        return implicit, None if (np.abs(reached[:, : self.n] - moved) > 0.01 * size).any() else substeps
 
     def _step(self, implicit: bool, slots: int) -> ca.Function:
         """(w, u, t, substeps) -> w, with a column for each row."""

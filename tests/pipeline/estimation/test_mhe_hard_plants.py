@@ -199,3 +199,15 @@ def test_on_the_measured_tanks_it_crosses_every_kink_and_predicts_well(shared):
     found, readings = study.estimator("mhe").filter(study.log()), study.log().readings["y"]
     assert np.mean(found.flags & Flag.FALLBACK > 0) < 0.002
     assert np.sqrt(np.mean((found.predicted["y"] - readings)[1:] ** 2)) < 0.6 * np.diff(readings).std()
+
+
+def test_ipopt_gives_way_on_a_gap_that_its_steps_cannot_cross():
+    model = Model("spring")
+    x, v = model.state("x", 1.0), model.state("v", 0.0)
+    model.der(x, v)
+    model.der(v, -x)
+    estimator = Study(model, sensors={"x": {"sd": 1.0}}).estimator("mhe", solver="ipopt", horizon=2)
+    estimator.step(0.0, readings={"x": 1.0})
+    estimate = estimator.step(2000.0, readings={"x": np.cos(2000.0)})
+    assert estimate.flags == Flag.FALLBACK
+    assert [estimate["x"], estimate["v"]] == pytest.approx([np.cos(2000.0), -np.sin(2000.0)], abs=1e-4)
