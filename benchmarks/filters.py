@@ -14,9 +14,10 @@ ROWS, PEER_ROWS, PARTICLES = 20_000, 500, 1000
 # The model's own functions, as often as one row needs them: four RK4 stages and the outputs.
 FLOOR = """
 PC_EXPORT double pc_floor(const pc_settings *s, const pc_state *state, int count) {
-  static double c[PC_PREPARED + 1], w[PC_POINT * (PC_LANES + 1)], out[2][512 * (PC_LANES + 1)] __attribute__((aligned(64)));
+  enum { WIDE = PC_LANES ? PC_LANES : 1 };
+  static _Alignas(64) double c[PC_PREPARED + 1], w[PC_POINT * WIDE], out[2][512 * WIDE];
   pc_prepare(state->inputs, s->parameters, c);
-  for (int k = 0; k < PC_POINT * (PC_LANES ? PC_LANES : 1); k++) w[k] = state->w[k / (PC_LANES ? PC_LANES : 1)];
+  for (int k = 0; k < PC_POINT * WIDE; k++) w[k] = state->w[k / WIDE];
   for (int k = 0; k < 5 * count; k++) {
 #if PC_LANES
     (k % 5 ? pc_dynamics_lanes : pc_observed_lanes)(c, 0, w, out[0]);

@@ -23,7 +23,9 @@ def refreshed(slot):
     if sys.argv[1:] and name not in sys.argv[1:]:
         return slot[0]
     command = [sys.executable, HERE / f"{name}.py", *arguments.split()]
-    table = subprocess.run(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, text=True, check=True).stdout
+    table = subprocess.run(
+        command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, text=True, check=True
+    ).stdout
     print(table, flush=True)
     return f"{start}\n{table.strip()}\n\n{end}"
 

@@ -62,7 +62,7 @@ class Cloud:
 
 
 def systematic_parents(weight: Array, u: float) -> NDArray[np.intp]:
-    """Which particle each place copies. Particle i is copied floor(N w) or ceil(N w) times, for u in [0, 1)."""
+    """Which particle each place copies: each is copied floor(N w) or ceil(N w) times, for u in [0, 1)."""
     running = weight.cumsum()
     ends = np.floor(running[:-1] * (len(weight) / running[-1]) + u)
     return np.searchsorted(ends, np.arange(len(weight)), side="right")

@@ -75,9 +75,9 @@ class DualParticleFilter(ParticleFilter):
         gain = np.max(seen * np.sqrt(dt) / problem.sensor_sd, initial=0.0)
         if gain < _LEAST_GAIN:
             _warn(
-                f"The states are too tight for the dual filter: one row's drift is {gain:.1%} of the sensor noise "
-                f"at most, so their corrections say little about the unknowns. Raise their drifts until it is "
-                f'{2 * _LEAST_GAIN:.0%} or more, or use method = "pf".'
+                f"The states are too tight for the dual filter: one row's drift is {gain:.1%} of the sensor "
+                "noise at most, so their corrections say little about the unknowns. Raise their drifts "
+                f'until it is {2 * _LEAST_GAIN:.0%} or more, or use method = "pf".'
             )
 
 

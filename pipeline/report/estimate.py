@@ -88,8 +88,8 @@ def ranking_report(log: Log, ranking: Ranking) -> Report:
         "Compiled",
     ]
     caption = (
-        "The error is the RMS in predicting each next reading. The normalised innovation squared (NIS) should "
-        "be near 1. A method must predict 1% better than a simpler one to rank above it."
+        "The error is the RMS in predicting each next reading. The normalised innovation squared (NIS) "
+        "should be near 1. A method must predict 1% better than a simpler one to rank above it."
     )
     refusals = [f"{method} did not run: {cause}" for method, cause in ranking.refusals.items()]
     errors = ", ".join(f"{score.method} {score.error:.3g}" for score in ranking.scores)
@@ -183,6 +183,7 @@ def _last_row(model: Model, estimates: Estimates) -> Section:
 
 def _method(log: Log, trial: Trial) -> Section:
     problem, score = trial.estimator.problem, trial.score
+    each = 1e6 * score.seconds / len(log)
     where = "as compiled code" if score.native else "on CasADi's virtual machine"
     smoothed = (
         " The estimates are smoothed, so each uses the later readings too." * trial.estimator.options.smooth
@@ -190,7 +191,7 @@ def _method(log: Log, trial: Trial) -> Section:
     return Section(
         "How it ran",
         [
-            f"The {_TITLES[score.method]} ran {where}, in {1e6 * score.seconds / len(log):.3g} µs a row.{smoothed}",
+            f"The {_TITLES[score.method]} ran {where}, in {each:.3g} µs a row.{smoothed}",
             f"Integrator: {problem.plan.describe(problem.step, problem.model.time_unit)}.",
         ],
     )

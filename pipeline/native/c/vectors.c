@@ -128,8 +128,8 @@ PC_LOCAL void pc_sparse_product(int rows, const int *end, const int *entry, cons
 }
 
 /* As in libm and CasADi, but without branches or calls. */
-PC_INLINE double pc_fmin(double a, double b) { return (a < b) | (b != b) ? a : b; }
-PC_INLINE double pc_fmax(double a, double b) { return (a > b) | (b != b) ? a : b; }
+PC_INLINE double pc_fmin(double a, double b) { return ((a < b) | (b != b)) ? a : b; }
+PC_INLINE double pc_fmax(double a, double b) { return ((a > b) | (b != b)) ? a : b; }
 PC_INLINE double pc_sign(double a) { return a > 0.0 ? 1.0 : a < 0.0 ? -1.0 : a; }
 
 /* NaN stays NaN. */

@@ -100,7 +100,7 @@ def test_the_dual_filter_learns_a_parameter():
 def test_the_dual_filter_says_when_it_cannot_work():
     with pytest.warns(PlantcWarning, match="too tight"):
         lag(1e-4, unknowns={"gain": {}}).estimator("dual-pf")
-    with pytest.raises(InputError, match="needs .unknowns."):
+    with pytest.raises(InputError, match=r"needs \[unknowns]"):
         lag(0.1).estimator("dual-pf")
     with pytest.raises(InputError, match="drift"):
         lag(0.0, unknowns={"gain": {}}).estimator("dual-pf")
