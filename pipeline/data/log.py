@@ -1,7 +1,7 @@
 """A log: the times, inputs and readings of a run, by the model's names."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...models.system import Array
@@ -26,3 +26,9 @@ class Log:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def __getitem__(self, rows: slice) -> "Log":
+        inputs, readings = (
+            {n: values[rows] for n, values in each.items()} for each in (self.inputs, self.readings)
+        )
+        return replace(self, time=self.time[rows], stamps=self.stamps[rows], inputs=inputs, readings=readings)

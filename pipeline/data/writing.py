@@ -1,35 +1,38 @@
 """Writing a table as CSV: quickly, with every digit, and with nothing that a spreadsheet would run."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic_core import to_json
+import orjson
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CELLS_AT_ONCE = 50_000
+_CELLS_AT_ONCE = 200_000
 
 
-def write_csv(frame: "pd.DataFrame", path: str | PathLike[str]) -> None:
-    """Write the columns, without the index, as UTF-8.
+def write_csv(table: "pd.DataFrame | Mapping[str, Any]", path: str | PathLike[str]) -> None:
+    """Write the columns, without the index, as UTF-8. A column of floats needs only a dtype and slices.
 
     Numbers read back exactly, a missing value is an empty cell, booleans are true and false, and dates
     are ISO 8601. Text that a spreadsheet would take for a formula gets an apostrophe in front.
     """
-    columns = [frame.iloc[:, k] for k in range(frame.shape[1])]
+    import pandas as pd
+
+    columns = [column for _, column in table.items()]
     rows = max(1, _CELLS_AT_ONCE // max(1, len(columns)))
     parts = []
     for is_float, group in itertools.groupby(columns, lambda column: column.dtype.kind == "f"):
         if is_float:
-            parts.append(_floats([column.to_numpy(np.float64, na_value=np.nan) for column in group], rows))
+            plain = (c.to_numpy(float, na_value=np.nan) if hasattr(c, "to_numpy") else c for c in group)
+            parts.append(_floats(list(plain), rows))
         else:
-            parts += [(_dates if column.dtype.kind == "M" else _cells)(column, rows) for column in group]
+            parts += [(_dates if c.dtype.kind == "M" else _cells)(pd.Series(c), rows) for c in group]
     with open(path, "wb") as file:
-        file.write(csv_line(frame.columns))
+        file.write(csv_line(table))
         for pieces in zip(*parts, strict=True):
             lines = pieces[0] if len(pieces) == 1 else map(b",".join, zip(*pieces, strict=True))
             if len(columns) == 1:
@@ -46,10 +49,11 @@ def _floats(columns: list[Any], rows: int) -> Iterator[list[bytes]]:
     """Neighbouring float columns. The JSON encoder finds the shortest exact digits far faster than repr."""
     for start in range(0, len(columns[0]), rows):
         block = np.column_stack([column[start : start + rows] for column in columns])
-        text = to_json(block.tolist(), inf_nan_mode="constants")
-        if not np.isfinite(block).all():
-            text = text.replace(b"NaN", b"").replace(b"Infinity", b"inf")
-        yield text[2:-2].split(b"],[")
+        if np.isinf(block).any():  # JSON has no word for it
+            yield [",".join(map(repr, row)).replace("nan", "").encode() for row in block.tolist()]
+            continue
+        text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)
+        yield (text.replace(b"null", b"") if np.isnan(block).any() else text)[2:-2].split(b"],[")
 
 
 def _dates(column: "pd.Series", rows: int) -> Iterator[list[bytes]]:

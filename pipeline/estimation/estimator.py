@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -58,20 +58,13 @@ class Estimator(Core):
             )
         if log.origin and self.origin is None and self.time is not None:
             raise InputError(NO_DATES_NOW)
-
-        def rows(part: slice) -> Array:  # all at once, they would be a second copy of the log
-            given = (
-                {name: values[part] for name, values in each.items()} for each in (log.inputs, log.readings)
-            )
-            return self.rows(log.time[part], *given)
-
-        results = np.empty((len(log), self.layout.result_length))
+        rows = self.rows(log.time, log.inputs, log.readings)
         with self._undone_on_failure():
-            self._run_in_parts(rows, results)
+            estimates = self.run_rows(rows)
             if self.options.smooth and len(log):
-                self._smooth(rows(slice(None)), results)
+                self._smooth(rows, estimates.values_by_row)
         self.origin = log.origin or self.origin
-        return Estimates(self.layout, log.time, results)
+        return estimates
 
     def _smooth(self, rows: Array, results: Array) -> None:
         from .smoother import Smoother
@@ -85,15 +78,12 @@ class Estimator(Core):
         results[:, : smoothed.shape[1]] = smoothed
 
     def _run_into(self, rows: Array, results: Array) -> None:
-        self._run_in_parts(rows.__getitem__, results)
-
-    def _run_in_parts(self, rows: Callable[[slice], Array], results: Array) -> None:
         """The parts grow while they are quick, so that progress shows and an interrupt is heard."""
         start, size = 0, 256
         with waiting(f"Estimating by {self.layout.method}", len(results)) as report:
             while start < len(results):
                 began, part = time.monotonic(), slice(start, start + size)
-                super()._run_into(rows(part), results[part])
+                super()._run_into(rows[part], results[part])
                 start += size
                 size *= 4 if time.monotonic() - began < 0.05 else 1
                 report(start)
@@ -104,9 +94,12 @@ class Estimator(Core):
         return explain_failure(self.problem.equations, self.kernel.trouble, inputs, row[0])
 
 
-def as_frame(log: Log, estimates: Estimates) -> "pd.DataFrame":
+def as_columns(log: Log, estimates: Estimates) -> dict[str, Any]:
     """The estimates beside the log's own kind of time."""
+    return {"time": getattr(log.stamps, "array", log.stamps), **estimates.columns()}
+
+
+def as_frame(log: Log, estimates: Estimates) -> "pd.DataFrame":
     import pandas as pd
 
-    stamps = getattr(log.stamps, "array", log.stamps)
-    return pd.DataFrame({"time": stamps, **estimates.columns()}, copy=False)
+    return pd.DataFrame(as_columns(log, estimates), copy=False)

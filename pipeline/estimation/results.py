@@ -22,6 +22,9 @@ class _Result(Mapping[str, Value], Generic[Value]):
     def _at(self, position: int) -> Value:
         raise NotImplementedError
 
+    def _named(self, positions: Mapping[str, int]) -> Mapping[str, Value]:
+        return {name: self._at(at) for name, at in positions.items()}
+
     def __getitem__(self, name: str) -> Value:
         try:
             return self._at(self.layout.mean_at[name])
@@ -35,18 +38,18 @@ class _Result(Mapping[str, Value], Generic[Value]):
         return len(self.layout.names)
 
     @property
-    def sd(self) -> dict[str, Value]:
-        return {name: self._at(at + 1) for name, at in self.layout.mean_at.items()}
+    def sd(self) -> Mapping[str, Value]:
+        return self._named({name: at + 1 for name, at in self.layout.mean_at.items()})
 
     @property
-    def predicted(self) -> dict[str, Value]:
+    def predicted(self) -> Mapping[str, Value]:
         """What each sensor was expected to read, before its reading was used."""
-        return {name: self._at(k) for k, name in enumerate(self.layout.sensors, self.layout.predicted.start)}
+        return self._named({n: k for k, n in enumerate(self.layout.sensors, self.layout.predicted.start)})
 
     @property
-    def predicted_sd(self) -> dict[str, Value]:
+    def predicted_sd(self) -> Mapping[str, Value]:
         """The sd of each reading about its prediction, sensor noise included."""
-        return {name: self._at(k) for k, name in enumerate(self.layout.sensors, self.layout.spread.start)}
+        return self._named({n: k for k, n in enumerate(self.layout.sensors, self.layout.spread.start)})
 
     @property
     def nis(self) -> Value:
@@ -104,18 +107,21 @@ class Estimates(_Result[Array]):
     def _at(self, position: int) -> Array:
         return self.values_by_row[:, position]
 
+    def _column(self, position: int) -> Any:
+        """For `columns`: anything that gives arrays when sliced."""
+        return self._at(position)
+
     @property
     def flags(self) -> np.ndarray[Any, np.dtype[np.int64]]:
         return self._at(self.layout.statistics.stop - 1).astype(np.int64)
 
     def columns(self) -> dict[str, Any]:
         """NAME and NAME_sd for each name, then any quantiles as NAME_q05, then the flags."""
-        sd = self.sd
-        pairs: list[tuple[str, Any]] = []
-        for name in self:
-            pairs += [(name, self[name]), (f"{name}_sd", sd[name])]
-        for level, values in self.quantiles.items():
-            pairs += [(f"{name}_q{100 * level:02g}", value) for name, value in values.items()]
+        layout = self.layout
+        moments = (name + suffix for name in layout.names for suffix in ("", "_sd"))
+        quantiles = (f"{name}_q{100 * level:02g}" for level in layout.quantiles for name in layout.names)
+        placed = [*enumerate(moments), *enumerate(quantiles, layout.statistics.stop)]
+        pairs = [(title, self._column(position)) for position, title in placed]
         columns: dict[str, Any] = {}
         for title, values_of_title in [*pairs, ("flags", self.flags)]:
             if title in columns:

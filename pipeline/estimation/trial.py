@@ -10,6 +10,7 @@ from ..data.log import Log
 from .consistency import Consistency, check_consistency
 from .estimator import METHODS, Estimator
 from .results import Estimates
+from .spool import filter_any_length
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Ranking:
 
 def run_trial(estimator: Estimator, log: Log) -> Trial:
     began = time.perf_counter()
-    estimates = estimator.filter(log)
+    estimates = filter_any_length(estimator, log)
     seconds = time.perf_counter() - began
     consistency, sensors = check_consistency(estimates, log.readings), estimator.problem.sensors
     squares = [(c.rms / sensors[name].sd) ** 2 for name, c in consistency.sensors.items() if c.count > 1]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 if TYPE_CHECKING:
     import pandas as pd
 
-Content: TypeAlias = "str | bytes | pd.DataFrame | None"
+Content: TypeAlias = "str | bytes | pd.DataFrame | Mapping[str, Any] | None"
 
 
 def write_files(folder: Path, files: Mapping[str, Content]) -> None:

@@ -17,7 +17,7 @@ def estimate(
 ) -> Outcome:
     """Estimate a study's states, unknowns and outputs along its log."""
     from ...observability import warn_if_unobservable
-    from ..estimation.estimator import as_frame
+    from ..estimation.estimator import as_columns
     from ..estimation.trial import rank_methods, run_trial
     from ..report.estimate import estimate_report, flag_counts, ranking_report
     from ..study import Study
@@ -54,7 +54,7 @@ def estimate(
             for score in ranking.scores
         }
         summary["refused"] = ranking.refusals
-    return Outcome(summary, report, {"estimates.csv": as_frame(log, trial.estimates)})
+    return Outcome(summary, report, {"estimates.csv": as_columns(log, trial.estimates)})
 
 
 if __name__ == "__main__":

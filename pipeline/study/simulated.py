@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -107,11 +106,7 @@ def _until(log: Log, stop: float, unit: str) -> Log:
         warnings.warn(
             f"The log ends at {last:.10g} {unit}, and so does the simulation.", PlantcWarning, stacklevel=3
         )
-    rows = slice(np.searchsorted(log.time, stop, side="right"))
-    inputs, readings = (
-        {name: values[rows] for name, values in part.items()} for part in (log.inputs, log.readings)
-    )
-    return replace(log, time=log.time[rows], stamps=log.stamps[rows], inputs=inputs, readings=readings)
+    return log[: np.searchsorted(log.time, stop, side="right")]
 
 
 def _stamps(time: Array, log: Log, unit: str) -> Any:

@@ -101,6 +101,16 @@ def test_all_methods_are_compared(plantc, study):
     assert summary["methods"]["mhe"]["error"] == pytest.approx(summary["methods"]["ekf"]["error"], rel=1e-5)
 
 
+@pytest.mark.parametrize("method", ["ekf", "pf"])
+def test_a_log_too_long_for_memory_gives_the_same_files(plantc, monkeypatch, method):
+    whole = plantc("estimate", DEMO / "study.toml", "--method", method, out="whole")
+    monkeypatch.setattr("plantc.pipeline.estimation.spool.MOST_IN_MEMORY", 0)
+    monkeypatch.setattr("plantc.pipeline.estimation.spool._AT_ONCE", 10_000)
+    parts = plantc("estimate", DEMO / "study.toml", "--method", method, out="parts")
+    assert (parts.out / "estimates.csv").read_bytes() == (whole.out / "estimates.csv").read_bytes()
+    assert parts.summary["prediction_rms"] == pytest.approx(whole.summary["prediction_rms"], rel=1e-12)
+
+
 def test_data_replaces_the_log(plantc, study, tmp_path):
     pd.read_csv(tmp_path / "log.csv")[:1].to_csv(tmp_path / "short.csv", index=False)
     (tmp_path / "log.csv").unlink()
