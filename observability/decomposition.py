@@ -117,7 +117,11 @@ def _restricted(problem: Problem, graph: Digraph) -> Problem:
     }
     part.derivatives = {name: rate for name, rate in whole.derivatives.items() if name in kept}
     part.residuals = [whole.residuals[k] for name, k in fixing.items() if name in needed]
-    starts = {name: u.start for name, u in problem.unknowns.items() if name in needed and u.start is not None}
+    part.limits = {key: limit for key, limit in whole.limits.items() if key[0] in needed}
+    # Initial equations may use what is left out, so their solution takes their place.
+    part.initial = {}
+    starts = {name: problem.system.start[name] for name in whole.initial if name in needed}
+    starts |= {n: u.start for n, u in problem.unknowns.items() if n in needed and u.start is not None}
     return pose(part.with_values(starts), [name for name in graph.sensors if name in part], unknowns)
 
 

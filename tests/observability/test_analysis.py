@@ -129,3 +129,15 @@ def test_bad_options_are_refused(tanks):
         observe(tanks, held=["k1"])
     with pytest.raises(InputError, match="effort"):
         observe(tanks, effort=-1)
+
+
+def test_the_rest_may_have_initial_equations_and_bounds_that_follow_parameters():
+    model = Model("pair")
+    k = model.parameter("k", 2.0)
+    a, b = model.state("a", 1.0), model.state("b", 1.0, max=5 * k)
+    for state, rate in ((a, 1 - k * a), (b, a - b)):
+        model.der(state, rate)
+        model.initial_equation(state, rate)
+    result = observe(model, ["a"])
+    assert result.unobservable == ("b",)
+    assert result.decomposition.model.system().start == pytest.approx({"a": 0.5, "k": 2})
