@@ -1,15 +1,16 @@
 """Putting rows in order of time, one row to each time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...models.errors import InputError
 from ...models.system import Array
-from .clocks import is_newest_first, unwound
+from .clocks import HOUR, is_newest_first, unwound
 from .remarks import Doubt, Integers, Remarks
 from .settings import Source
-from .times import Times
+from .times import DAY, Times
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,17 @@ def in_order(
         _join_repeats(np.flatnonzero(is_first), values, lines, source, remarks)
         times = replace(times, values=times.values[is_first])
     return Part(remarks.name, times, values)
+
+
+def check_first_days(tags: Sequence[Part]) -> None:
+    """Each tag's times of day count from its own first day, so none may start after a midnight."""
+    spans = [tag.times.values[[0, -1]] for tag in tags if len(tag.times.values)]
+    earliest = min((first for first, _ in spans), default=np.inf)
+    if any(earliest < first - 2 * HOUR and earliest + DAY <= last for first, last in spans):
+        raise InputError(
+            f"{tags[0].file}: the times have no date, and some tags may start after midnight. "
+            "Export the log with its dates."
+        )
 
 
 def _join_repeats(

@@ -11,11 +11,11 @@ from ...models.errors import listing
 from ...models.system import Array
 from .long_form import Labels
 from .numerals import PLAIN, Numerals
-from .ordering import Part, in_order
+from .ordering import Part, check_first_days, in_order
 from .quality import good_qualities
 from .remarks import Integers, Mask, Remarks, quoted
 from .settings import Column, Source
-from .times import Times
+from .times import DAY, Times
 from .values import Decimals, Missing, cleaned
 
 _Group: TypeAlias = tuple[Integers | slice, dict[str, Array]]  # some rows, and variables on them
@@ -76,6 +76,8 @@ class Record:
                 for name in values:
                     values[name] = values[name][kept]
             parts.append(in_order(times, values, lines, source, self.remarks))
+        if self.times.kind == "clock" and not (self.times.values > DAY).any():
+            check_first_days(parts)
         return parts
 
     def _by_column(self, wanted: Mapping[str, Wanted], source: Source) -> _Group:

@@ -69,9 +69,9 @@ class Format(Settings):
 
 
 class Source(Format):
-    """One file of a log, or all those that match a pattern with `*`."""
+    """Files of a log that share their keys. `file` is a path, a pattern with `*`, or a list of these."""
 
-    file: File | None = None
+    file: str | tuple[str, ...] | None = None
     time: str | tuple[str, str] | None = None
     step: Positive | None = None
     time_unit: TimeUnit | None = None
@@ -84,6 +84,17 @@ class Source(Format):
     value: str | None = None
     quality: str | None = None
     good: Words = ()
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _is_one_or_more_paths(cls, file: Any) -> Any:
+        if file is None:
+            return None
+        is_list = isinstance(file, list | tuple)
+        paths = tuple(map(_path, file if is_list else [file]))
+        if not paths or not all(isinstance(path, str) and path for path in paths):
+            raise ValueError(f'expected a path such as "log.csv", or a list of paths, not {file!r}')
+        return paths if is_list else paths[0]
 
     @field_validator("time", mode="before")
     @classmethod
@@ -105,6 +116,15 @@ class Source(Format):
             raise ValueError(f'there is no time zone "{name}".{hint}') from None
         return name
 
+    @model_validator(mode="after")
+    def _unit_has_a_column(self) -> Self:
+        if self.time_unit and self.step and self.time is None:
+            raise ValueError(
+                "time_unit is the unit of a time column, and does not convert a step. "
+                "Remove it, and give the step in the model's time unit"
+            )
+        return self
+
 
 # What the files of one plant have in common, and so what `more` takes from `[data]`.
 _INHERITED = ("missing", "skip_garbled", "dates", "timezone", "repeats")
@@ -117,8 +137,8 @@ class DataSettings(Source):
 
     @model_validator(mode="before")
     @classmethod
-    def _listed_files(cls, keys: Any) -> Any:
-        """`file = ["a.csv", "b.csv"]` is short for `more`, with the same keys for each."""
+    def _more_as_tables(cls, keys: Any) -> Any:
+        """`more = "lab.csv"` is short for `more = [{ file = "lab.csv" }]`."""
         if not isinstance(keys, Mapping):
             return keys
         more = keys.get("more", [])
@@ -126,10 +146,6 @@ class DataSettings(Source):
             {"file": m} if isinstance(m, str | PathLike) else m
             for m in (more if isinstance(more, list | tuple) else [more])
         ]
-        files = keys.get("file")
-        if isinstance(files, list | tuple) and files:
-            shared = {key: value for key, value in keys.items() if key != "more"}
-            return {**keys, "file": files[0], "more": [*({**shared, "file": f} for f in files[1:]), *more]}
         return {**keys, "more": more} if more else keys
 
     @model_validator(mode="after")
@@ -142,7 +158,12 @@ class DataSettings(Source):
         """Every file with its own keys, the main one first."""
         inherited = {key: getattr(self, key) for key in _INHERITED if key in self.model_fields_set}
         listed = [self, *(Source(**inherited | source.given()) for source in self.more)]
-        return [(path, source) for source in listed if source.file for path in _matches(folder, source.file)]
+        return [
+            (path, source)
+            for source in listed
+            for name in ([source.file] if isinstance(source.file, str) else source.file or ())
+            for path in _matches(folder, name)
+        ]
 
 
 def _matches(folder: Path, name: str) -> list[Path]:

@@ -27,7 +27,7 @@ def read_study(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: there is no such study file. `plantc new MODEL DATA` writes one.")
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"{path}: a study file holds at most {MOST_BYTES // 10**6} MB. Is this the log?")
-    text = _decode(path.read_bytes())
+    text = decode_study(path.read_bytes())
     if deep := _DEEP_KEY.search(text):  # the parser's time and memory grow with the square of the parts
         line = 1 + text.count("\n", 0, deep.end())
         raise InputError(f"{path}: line {line}: a name has at most {MOST_DEPTH} parts.")
@@ -84,7 +84,9 @@ def with_moved_logs(keys: Mapping[str, Any], move: Callable[[str], str]) -> dict
     """A study's keys, as `Tables.given()` has them, with `move` applied to the path of every data file."""
 
     def moved(table: Mapping[str, Any]) -> dict[str, Any]:
-        return {**table, "file": move(table["file"])} if table.get("file") else dict(table)
+        if not (file := table.get("file")):
+            return dict(table)
+        return {**table, "file": move(file) if isinstance(file, str) else [*map(move, file)]}
 
     changed = dict(keys)
     if "data" in keys:
@@ -112,7 +114,7 @@ def moved_path(file: str, old: Path, new: Path) -> str:
     return Path(os.path.relpath(target, start)).as_posix()
 
 
-def _decode(content: bytes) -> str:
+def decode_study(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = content.decode("utf-16", errors="replace")
     else:

@@ -14,7 +14,7 @@ from tomlkit.items import InlineTable, Table
 
 from ...models.errors import InputError, PlantcWarning
 from ..estimation.fitting.fit import Fit
-from .file import _decode, moved_model, moved_path, with_dotted_names, with_moved_logs
+from .file import decode_study, moved_model, moved_path, with_dotted_names, with_moved_logs
 from .fitting import changes
 from .schema import Tables
 from .study import Study
@@ -40,7 +40,7 @@ def fitted_toml(study: Study, fit: Fit, folder: Path) -> str:
         wanted[table][key] = (moved_model if key == "plant_model" else moved_path)(path, study.folder, folder)
     # TOML can spread a table over a file in many ways, so the edited text is read back and checked.
     with suppress(TOMLKitError, LookupError, TypeError, ValueError):
-        document = tomlkit.parse(_decode(study.path.read_bytes()))
+        document = tomlkit.parse(decode_study(study.path.read_bytes()))
         document["model"] = model
         _set_paths(document, wanted.get("data", {}))
         for table, key in paths:

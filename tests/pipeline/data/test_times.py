@@ -144,3 +144,15 @@ def test_two_runs_in_one_file_are_not_woven_together(read):
 
 def test_gaps_are_noted(read):
     assert "The longest is 100 s, after 19" in read(log_of([*range(20), 119])).notes[0]
+
+
+def test_a_step_takes_no_time_unit(read):
+    with pytest.raises(InputError, match="does not convert a step"):
+        read("y\n1\n2\n", unit="h", step=10, time_unit="s")
+
+
+def test_a_tag_that_starts_after_midnight_needs_a_date(read):
+    text = "Time,Tag,Value\n23:58:00,x,1\n{},y,2\n00:02:00,x,3\n00:03:00,y,4\n"
+    assert read(text.format("23:59:00"), "xy").time.tolist() == [0, 60, 240, 300]
+    with pytest.raises(InputError, match="may start after midnight"):
+        read(text.format("00:01:00"), "xy")

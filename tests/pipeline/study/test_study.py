@@ -77,3 +77,11 @@ def test_what_is_not_a_model_is_refused(study):
 def test_an_input_that_is_left_out_is_warned_of(study):
     with pytest.warns(PlantcWarning, match="does not list u"):
         study.replace(inputs=None).log()
+
+
+def test_another_log_replaces_a_whole_list_of_files(study, tmp_path):
+    (tmp_path / "later.csv").write_text("time,pump,x\n4,1,3\n")
+    (tmp_path / "other.csv").write_text("time,pump,x\n9,1,3\n")
+    study.path.write_text(study.path.read_text().replace('"log.csv"', '["log.csv", "later.csv"]'))
+    assert Study.load(study.path).log().time.tolist() == [0, 2, 4]
+    assert Study.load(study.path, data=tmp_path / "other.csv").log().time.tolist() == [9]
