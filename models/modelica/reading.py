@@ -37,7 +37,7 @@ def read_modelica(path: Path, class_name: str | None = None) -> Model:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Reading makes many objects and frees few. Scanning them took a quarter of a large model's time."""
+    """Reading makes many objects and frees few. Scanning them is a quarter of a large model's time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

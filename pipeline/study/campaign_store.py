@@ -63,10 +63,9 @@ class Store:
 def fingerprint(work: Callable[..., Any], study: Study | None) -> str:
     """Changes with the work, its module, the study, or plantc itself."""
     function = function_of(work)
-    sources = [Path(inspect.getfile(part)).parent for part in (Model, Study)]
-    files = sorted(
-        f for root in (sources[0], sources[1].parent) for f in root.rglob("*.*") if f.suffix != ".pyc"
-    )
+    models, pipeline = Path(inspect.getfile(Model)).parent, Path(__file__).parents[1]
+    packages = (models, models.with_name("observability"), pipeline)
+    files = sorted(f for package in packages for f in package.rglob("*.*") if f.suffix != ".pyc")
     with suppress(TypeError):
         files.append(Path(inspect.getfile(function)))
     return _digest([work, study, [_file_digest(file) for file in files if file.is_file()]])
