@@ -127,7 +127,7 @@ class Source(Format):
 
 
 # What the files of one plant have in common, and so what `more` takes from `[data]`.
-_INHERITED = ("missing", "skip_garbled", "dates", "timezone", "repeats")
+_INHERITED = ("missing", "skip_garbled", "dates", "time_unit", "timezone", "repeats")
 
 
 class DataSettings(Source):
@@ -157,7 +157,8 @@ class DataSettings(Source):
     def sources(self, folder: Path) -> list[tuple[Path, Source]]:
         """Every file with its own keys, the main one first."""
         inherited = {key: getattr(self, key) for key in _INHERITED if key in self.model_fields_set}
-        listed = [self, *(Source(**inherited | source.given()) for source in self.more)]
+        stepped = {key: value for key, value in inherited.items() if key != "time_unit"}
+        listed = [self, *(Source(**(stepped if s.step else inherited) | s.given()) for s in self.more)]
         return [
             (path, source)
             for source in listed

@@ -1,8 +1,8 @@
 """The tables of a study file. Each method defines the keys of its own table."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from ...models import Unknown
 from ...models.settings import Number, Settings
@@ -19,6 +19,12 @@ class InputSource(Column):
     """A column of the log, or a constant `value`."""
 
     value: Number | None = None
+
+    @model_validator(mode="after")
+    def _is_one_or_the_other(self) -> Self:
+        if self.value is not None and (others := sorted(self.model_fields_set - {"value"})):
+            raise ValueError(f"a constant value has no {others[0]}. Remove one of the two")
+        return self
 
 
 class LoggedSensor(Sensor, Column):

@@ -166,3 +166,11 @@ def test_quality_columns_of_a_wide_table(read):
 def test_a_frame_with_date_and_time_apart(read):
     frame = pd.DataFrame({"Date": ["2024-01-01", "2024-01-03"], "Time": ["23:00", "01:00"], "y": [1, 2]})
     assert_array_equal(read(table=frame, unit="h").time, [0, 26])
+
+
+def test_a_further_file_has_the_logs_time_unit(tmp_path):
+    (tmp_path / "log.csv").write_text("time,x\n0,1\n2,2\n")
+    (tmp_path / "lab.csv").write_text("time,y\n1,5\n")
+    keys = DataSettings(file="log.csv", time_unit="min", more=["lab.csv"])
+    log = read_log(keys, {}, {"x": Column(), "y": Column()}, "s", tmp_path)
+    assert log.time.tolist() == [0, 60, 120] and log.readings["y"][1] == 5

@@ -85,3 +85,8 @@ def test_another_log_replaces_a_whole_list_of_files(study, tmp_path):
     study.path.write_text(study.path.read_text().replace('"log.csv"', '["log.csv", "later.csv"]'))
     assert Study.load(study.path).log().time.tolist() == [0, 2, 4]
     assert Study.load(study.path, data=tmp_path / "other.csv").log().time.tolist() == [9]
+
+
+def test_an_input_is_a_constant_or_a_column_and_not_both():
+    with pytest.raises(InputError, match="dP: a constant value has no scale"):
+        Study("slurry", inputs={"dP": {"value": 135, "scale": 1000}})
