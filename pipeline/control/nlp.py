@@ -3,32 +3,25 @@
 import casadi as ca
 import numpy as np
 
+from ..native.ipopt import quiet_options
 from ..simulation.equations import Equations
 from ..simulation.plan import Plan
 from ..simulation.symbolic import observe_function, step_function
 from .design import Design
 from .solvers import POSED_FROM
 
-_OPTIONS = {
-    "print_time": False,
-    "error_on_fail": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-    "ipopt": {
-        "print_level": 0,
-        "sb": "yes",
-        "tol": 1e-10,
-        "acceptable_tol": 1e-7,
-        "max_iter": 300,
-        "mu_strategy": "adaptive",
-        "nlp_scaling_method": "none",
-        "bound_relax_factor": 1e-10,
-        # The first guess is mostly near the answer.
-        "bound_push": 1e-4,
-        "bound_frac": 1e-4,
-        "bound_mult_init_val": 1e-3,
-    },
-}
+_OPTIONS = quiet_options(
+    tol=1e-10,
+    acceptable_tol=1e-7,
+    max_iter=300,
+    mu_strategy="adaptive",
+    nlp_scaling_method="none",
+    bound_relax_factor=1e-10,
+    # The first guess is mostly near the answer.
+    bound_push=1e-4,
+    bound_frac=1e-4,
+    bound_mult_init_val=1e-3,
+)
 
 
 def ipopt_functions(design: Design, equations: Equations, plan: Plan) -> list[ca.Function]:

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..native.ipopt import statistics_of
 from ..native.memory import Block, aligned
 
 POSED_FROM = ("time", "point", "held", "setpoints", "low", "high", "plan")  # a task's fields
@@ -54,7 +55,7 @@ class Ipopt:
         try:
             posed = pose(**{name: task[name].ravel() for name in POSED_FROM})
             solution = solver(**posed)["x"]
-            statistics = solver.stats()
+            statistics = statistics_of(solver)
             task["report"][0] = statistics["iter_count"]
             if not statistics["success"]:
                 return f"IPOPT ended with {statistics['return_status']}"

@@ -179,3 +179,11 @@ def test_ipopts_functions_survive_serialising(tank):
         ca.Function.deserialize(f.serialize()) for f in controller.ipopt_functions()
     ]
     assert np.array_equal(controller.step(0, {"h": 1.0}).plan["q"], expected)
+
+
+def test_ctrl_c_within_ipopt_is_no_failed_solve(tank, monkeypatch):
+    controller = tank().controller(solver="ipopt")
+    stopped = {"return_status": "NonIpopt_Exception_Thrown", "success": False, "iter_count": 1}
+    monkeypatch.setattr(ca.Function, "stats", lambda _: stopped)
+    with pytest.raises(KeyboardInterrupt):
+        controller.step(0.0, {"h": 1.0})
