@@ -9,7 +9,7 @@ from ..estimation.kernel import Kernel
 from ..native.memory import Array
 from .correction import corrected
 from .detection import misfit
-from .faults import Fault
+from .faults import SAME_TIME, Fault
 from .history import History, Snapshot
 
 
@@ -30,7 +30,7 @@ class Bank:
         self.results = self.run(0, self.rows)
 
     def row_at(self, onset: float) -> int:
-        return min(int(np.searchsorted(self.time, onset - 1e-12 * abs(onset))), len(self.time) - 1)
+        return min(int(np.searchsorted(self.time, onset - SAME_TIME * abs(onset))), len(self.time) - 1)
 
     def log_ratio(self, fault: Fault) -> float:
         """log p(readings | fault) - log p(readings | no such fault), or -inf where the filter fails."""

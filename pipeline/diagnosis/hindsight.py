@@ -1,6 +1,7 @@
 """The diagnosis of a recorded log."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .detection import InnovationTest, innovations, misfit
 from .filters import kalman_filter
 from .findings import Event, Finding
 from .monitor import Monitor
+from .watch import Watch
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ def diagnose_log(monitor: Monitor, log: Log) -> Diagnosis:
     layout, estimator = monitor.layout, monitor.estimator
     if not any(np.isfinite(values).any() for values in log.readings.values()):
         raise InputError("The log has no readings, so no fault can show. Check the columns under [sensors].")
+    cast(Watch, monitor.kernel).keeps_all_events = True  # the outliers are known only by theirs
     monitor.filter(log)
     monitor.conclude()
     raw = monitor.rows(log.time, log.inputs, log.readings)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..estimation.layout import Layout
 from ..native.memory import Array
+from .faults import SAME_TIME
 
 Snapshot = dict[str, Array]
 
@@ -86,7 +87,7 @@ class History:
 
     def row_at(self, time: float) -> int:
         """The number of the first row at or after `time`, among those kept."""
-        return self.first + int(np.searchsorted(self.time, time - 1e-12 * abs(time)))
+        return self.first + int(np.searchsorted(self.time, time - SAME_TIME * abs(time)))
 
     def checkpoint_before(self, row: int) -> Checkpoint:
         return [self.checkpoints[0], *(point for point in self.checkpoints if point.row <= row)][-1]

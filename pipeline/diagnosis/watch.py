@@ -38,7 +38,7 @@ class Watch(Kernel):
         self.native, self.settings, self.trouble = inner.native, inner.settings, filters.trouble
         self.state = Block({"time": 0.0, "rows": 0.0, "inputs": inner.state["inputs"].copy()})
         self.window, self.test = options.window, InnovationTest(options)
-        self.notes = Notes()
+        self.notes, self.keeps_all_events = Notes(), False
         self.forget(0)
 
     def run(self, rows: Array, results: Array) -> tuple[int, int]:
@@ -146,7 +146,8 @@ class Watch(Kernel):
             target=about.target if isinstance(about, Fault) else about,
             fault=fault,
         )
-        self.note(events=(*self.notes.events[1 - _MOST_EVENTS :], event))
+        kept = self.notes.events if self.keeps_all_events else self.notes.events[1 - _MOST_EVENTS :]
+        self.note(events=(*kept, event))
 
     def _take(self, rows: Array, fit: Array) -> None:
         """Keep these rows, and test them."""

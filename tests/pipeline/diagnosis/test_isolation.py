@@ -137,3 +137,12 @@ def test_without_a_compiler(tanks, monkeypatch):
     assert not study.monitor().native
     (virtual,) = study.diagnose(table).faults
     assert (virtual.kind, virtual.onset, virtual.size) == (native.kind, 10, pytest.approx(native.size))
+
+
+def test_a_log_loses_no_outlier_to_the_limit_on_a_monitors_events(tanks, monkeypatch):
+    monkeypatch.setattr("plantc.pipeline.diagnosis.watch._MOST_EVENTS", 2)
+    table = tanks.table()
+    table.loc[[50, 150, 250], "A"] += 3
+    found = tanks.study.diagnose(table)
+    assert found.times_of("outlier") == [50, 150, 250]
+    assert np.abs(found.estimates["a"] - table.a)[20:].max() < 0.03
