@@ -93,14 +93,14 @@ def fit_log(
     model = steady_model(plant, states, unknowns)
     variables = Variables(model, {**states, **unknowns}, list(sensors))
     if not variables:
-        return Fit({}, {}, _simulated(model, record, integrator))
+        return _as_given(model, record, integrator)
     with np.errstate(all="ignore"), waiting("Fitting", starts or USUAL_STARTS) as progress:
         objective = Objective(model, variables, record, sensors, integrator)
         try:
             found = search(objective, starts, progress)
             values, joined = found.best.values, found.best.linearised(objective)
         except Diverged:
-            _simulated(model, record, integrator)  # to name the equation that fails
+            _as_given(model, record, integrator)  # to name the equation that fails
             raise NumericalError(
                 f"model {plant.name}: the simulation or its slopes grow without limit from every start "
                 "tried. Give the unknowns better starts, or `min` and `max`."
@@ -151,6 +151,7 @@ def _check_readings(record: Record) -> None:
         warnings.warn(f"The log has no reading of {listing(empty)}.", PlantcWarning, stacklevel=3)
 
 
-def _simulated(model: Model, record: Record, integrator: IntegratorSettings | None) -> dict[str, Comparison]:
+def _as_given(model: Model, record: Record, integrator: IntegratorSettings | None) -> Fit:
+    """One simulation, with nothing fitted."""
     simulator = Simulator(model, record.usual_step, integrator, list(record.readings))
-    return record.compare(simulator.run(record.time, record.inputs))
+    return Fit({}, {}, record.compare(simulator.run(record.time, record.inputs)), native=simulator.native)

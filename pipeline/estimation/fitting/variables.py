@@ -38,7 +38,6 @@ class Variables:
             if sds[name] == 0 or (sds[name] is None and idle.numel() and ca.depends_on(start, idle))
         }
         self.names = [name for name in system.states if sds[name] != 0 and name not in follows]
-        self.followers = list(follows)
         self.guess = system.starts(self.names)
         self.low, self.high = system.bounds(self.names)
         self.prior_sd = np.array([sds[name] or np.inf for name in self.names])

@@ -269,3 +269,10 @@ def test_the_unobservable_is_named_before_the_fit_and_a_known_start_is_owned_up_
     with pytest.warns(match="ignores the known start of x"):
         fit = study.replace(states={"x": {"sd": 0}}).fit(log)
     assert (fit.parameters["c"], fit.inseparable) == (pytest.approx(3), ())
+
+
+def test_with_nothing_to_fit_the_virtual_machine_is_not_called_native(monkeypatch):
+    monkeypatch.setenv("PLANTC_NATIVE", "0")
+    study = Study(lag(), data={"step": 1.0}, sensors={"x": {"sd": 0.1}}, states={"x": {"sd": 0}})
+    fit = study.fit(pd.DataFrame({"x": np.exp(-0.3 * np.arange(5))}), noise=True)
+    assert not fit.native and fit.rms["x"] < 1e-3
