@@ -1,5 +1,6 @@
 """The report of `plantc compile`."""
 
+import shlex
 from collections.abc import Collection
 from pathlib import Path
 
@@ -17,7 +18,8 @@ def compile_report(
     )
     roles = {"input": layout.inputs, "reading": layout.sensors, "estimate": layout.names}
     rows = [[r, n, problem.model[n].unit, problem.model[n].description] for r in roles for n in roles[r]]
-    steps = [f"Install it with `pip install {out.absolute() / name}`, then call `{name}.Estimator()`."]
+    folder = shlex.quote(str(out.absolute() / name))
+    steps = [f"Install it with `pip install {folder}`, then call `{name}.Estimator()`."]
     steps += [f"For C, read {out / 'c' / name}.h and the example beside it."] * has_c
     return Report(
         f"Package {name}",

@@ -1,14 +1,14 @@
 """The report of `plantc diagnose`."""
 
-from typing import Any
-
 import numpy as np
 
 from ...models import Model
 from ...models.errors import listing
 from ..data.log import Log
 from ..diagnosis import Diagnosis, Fault, Finding
+from ..diagnosis.findings import DECISIVE
 from .diagnose_plots import fault_picture, innovations_picture
+from .log_axis import date_of
 from .page import Report, Section, Table, with_unit
 
 MOST_FAULTS = 8  # with a section of their own
@@ -25,11 +25,6 @@ _EVENTS = {
     "outlier": "A wild reading was left out",
     "unexplained": "No fault explains the alarm",
 }
-
-
-def date_of(log: Log, time: float) -> Any:
-    """The date of the row at this time."""
-    return log.stamps.take([min(int(np.searchsorted(log.time, time)), len(log) - 1)]).tolist()[0]
 
 
 def size_unit(model: Model, fault: Fault) -> str:
@@ -141,7 +136,7 @@ def _fault_section(words: _Words, found: Diagnosis, fault: Finding) -> Section:
     header = ["Kind", "Target", "Onset", "Size", "sd", "Unit", "Log likelihood ratio", ""]
     caption = (
         f"{len(rows)} of {len(fault.ranking)} hypotheses, best first. The ratio is against no such fault. "
-        "A rival lies within 5 of the chosen one."
+        f"A rival lies within {DECISIVE:g} of the chosen one."
     )
     story = (
         f"It began at {words.time(fault.onset)}, raised an alarm at {words.time(fault.detected)}, "

@@ -10,6 +10,7 @@ from ...models.system import Array
 from ..data.log import Log
 from ..diagnosis import Diagnosis, Finding
 from ..diagnosis.faults import distort_inputs
+from .log_axis import date_of, time_label, times_at
 from .page import Picture
 from .plots import BLUE, GREY, ORANGE, RED, keep_extremes, panels
 
@@ -31,7 +32,7 @@ def fault_picture(model: Model, log: Log, found: Diagnosis, fault: Finding) -> P
         axes.axvline(_at(log, fault.onset), color=RED, linewidth=1, label="onset")
         axes.axvline(_at(log, fault.detected), color=RED, linewidth=1, linestyle=":", label="alarm")
         axes.set_title(model[name].label)
-        grid.label_x(_time_label(model, log))
+        grid.label_x(time_label(model, log))
         grid.legend()
         return grid.picture()
 
@@ -58,7 +59,7 @@ def innovations_picture(model: Model, log: Log, found: Diagnosis, window: int) -
         for name, axes in zip(names, others, strict=True):
             axes.axhspan(-2, 2, color=GREY, alpha=0.15, linewidth=0)
             axes.set_title(f"{name}: innovation [sd]")
-        grid.label_x(_time_label(model, log))
+        grid.label_x(time_label(model, log))
         grid.legend()
         return grid.picture(
             "An innovation is a reading minus a Kalman filter's prediction. The test sums their squares over "
@@ -71,14 +72,8 @@ def _draw(
     axes: Axes, log: Log, values: Array, style: str, colour: str, label: str | None, **more: Any
 ) -> None:
     rows = keep_extremes(values)
-    times = log.time[rows] if log.origin is None else np.asarray(log.stamps.take(rows))
-    axes.plot(times, values[rows], style, color=colour, markersize=2.5, label=label, **more)
+    axes.plot(times_at(log, rows), values[rows], style, color=colour, markersize=2.5, label=label, **more)
 
 
 def _at(log: Log, time: float) -> Any:
-    row = min(int(np.searchsorted(log.time, time)), len(log) - 1)
-    return time if log.origin is None else np.asarray(log.stamps.take([row]))[0]
-
-
-def _time_label(model: Model, log: Log) -> str:
-    return f"Time [{model.time_unit}]" if log.origin is None else "Time"
+    return time if log.origin is None else date_of(log, time)

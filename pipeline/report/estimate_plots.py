@@ -1,19 +1,18 @@
 """Estimates with their bands, and innovations."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from ...models import Model
 from ...models.system import Array
 from ..data.log import Log
 from ..estimation import Estimates
 from ..estimation.consistency import SensorCheck
+from .log_axis import time_label, times_at
 from .page import Picture
 from .plots import BLUE, GREY, ORANGE, keep_extremes, panels
 
@@ -32,15 +31,15 @@ def estimates_picture(
             if name in log.readings:
                 _dots(axes, log, log.readings[name], GREY, "reading")
             axes.plot(
-                _times(log, rows), mean[rows], "-" if len(rows) > 1 else "o", color=BLUE, label="estimate"
+                times_at(log, rows), mean[rows], "-" if len(rows) > 1 else "o", color=BLUE, label="estimate"
             )
             _fit_view(axes, low, high)
             axes.fill_between(
-                _times(log, rows), low, high, color=BLUE, alpha=0.2, linewidth=0, label="± 2 sd"
+                times_at(log, rows), low, high, color=BLUE, alpha=0.2, linewidth=0, label="± 2 sd"
             )
             axes.set_title(model[name].label)
             _space_dates(axes, log)
-        grid.label_x(_time_label(model, log))
+        grid.label_x(time_label(model, log))
         grid.legend()
         return grid.picture(caption)
 
@@ -60,7 +59,7 @@ def innovations_picture(
             right.bar(1 + np.arange(len(check.correlations)), check.correlations, 0.5, color=BLUE)
             right.set(title=f"{name}: correlation with earlier innovations", ylim=(-1, 1))
             right.xaxis.set_major_locator(MaxNLocator(integer=True))
-        grid.axes[-2].set_xlabel(_time_label(model, log))
+        grid.axes[-2].set_xlabel(time_label(model, log))
         grid.axes[-1].set_xlabel("Lag [readings]")
         return grid.picture(
             "An innovation is a reading minus its prediction, here in sds of that difference. "
@@ -71,7 +70,7 @@ def innovations_picture(
 def _dots(axes: Axes, log: Log, values: Array, colour: str, label: str | None = None) -> None:
     rows = keep_extremes(values)
     size = 2.5 if len(rows) > 100 else 5
-    axes.plot(_times(log, rows), values[rows], ".", color=colour, markersize=size, label=label)
+    axes.plot(times_at(log, rows), values[rows], ".", color=colour, markersize=size, label=label)
 
 
 def _fit_view(axes: Axes, low: Array, high: Array) -> None:
@@ -88,11 +87,3 @@ def _space_dates(axes: Axes, log: Log) -> None:
         locator = AutoDateLocator(zone, minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
-
-
-def _times(log: Log, rows: NDArray[np.intp]) -> Any:
-    return log.time[rows] if log.origin is None else np.asarray(log.stamps.take(rows))
-
-
-def _time_label(model: Model, log: Log) -> str:
-    return f"Time [{model.time_unit}]" if log.origin is None else "Time"

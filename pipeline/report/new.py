@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ...models import Model
+from ...observability.wording import counted
 from ..data import Log
 from ..data.survey import Signal
+from .log_axis import time_label
 from .page import Report, Section, Table
 from .plots import keep_extremes, panels
 
@@ -40,15 +42,12 @@ def new_report(
                 )
                 axes.plot(log.stamps[shown], values[shown], **style)
                 axes.set_title(model[name].label)
-            figure.label_x(f"Time [{model.time_unit}]" if log.origin is None else "Time")
+            figure.label_x(time_label(model, log))
         sections.append(Section("The log as it was read", [figure.picture(), *log.notes]))
     if others:
         rows = [[signal.name, signal.typical, signal.noise, signal.unit] for signal in others[:200]]
         sections.append(Section("Other columns", [Table(["Column", "Median", "Noise sd", "Unit"], rows)]))
-    counts = " and ".join(
-        f"{count} {word}{'s' * (count != 1)}"
-        for count, word in ((len(log.inputs), "input"), (len(noise), "sensor"))
-    )
+    counts = f"{counted(len(log.inputs), 'input')} and {counted(len(noise), 'sensor')}"
     state = "Fill in what is marked FILL IN there." if tasks else "It runs as written."
     steps = tasks or [
         f"See what the sensors reveal with `plantc observe {shlex.quote(str(path))}`.",

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from ...models.errors import listing
+from ...observability.wording import counted
 from ..reconciliation import Periods, Reconciliation
 from ..reconciliation.result import GlobalTest, Value
 from .flowsheet import draw_flowsheet
@@ -47,7 +48,7 @@ def periods_report(periods: Periods, source: str) -> Report:
     results, recurring = periods.results, [record for record in periods.records if record.persistent]
     troubled = [period for period, result in results.items() if result.gross_errors]
     verdict = (
-        f"{_count(len(results), 'period')} balanced; gross errors were found in {len(troubled) or 'none'}."
+        f"{counted(len(results), 'period')} balanced; gross errors were found in {len(troubled) or 'none'}."
     )
     if recurring:
         named = (f"{r.key} ({r.suspected} of {r.checked} periods)" for r in recurring)
@@ -62,7 +63,7 @@ def periods_report(periods: Periods, source: str) -> Report:
     )
     for keys, times in pairs.most_common(3):
         names = listing(map(str, keys), most=5)
-        verdict += f"\nIn {_count(times, 'period')}, the balances cannot tell {names} apart."
+        verdict += f"\nIn {counted(times, 'period')}, the balances cannot tell {names} apart."
     meters = [
         (r.stream, r.quantity, r.suspected, r.checked, r.mean_size, r.persistent) for r in periods.records
     ]
@@ -90,7 +91,7 @@ def periods_report(periods: Periods, source: str) -> Report:
         )
     if unknown := sum(len(_having(result, "unobservable")) for result in results.values()):
         steps.append(
-            f"{_count(unknown, 'value')} cannot be worked out, and are left empty. Measure more streams."
+            f"{counted(unknown, 'value')} cannot be worked out, and are left empty. Measure more streams."
         )
     steps += [*_zeros(results.values()), _use(shown, bool(troubled))]
     return Report(
@@ -102,7 +103,7 @@ def _verdict(result: Reconciliation, suspects: Sequence[Value]) -> str:
     test = result.global_test
     if suspects:
         names = listing((str(value.key) for value in suspects), most=10)
-        lines = [f"Balanced, with {_count(len(suspects), 'gross error')}: {names}."]
+        lines = [f"Balanced, with {counted(len(suspects), 'gross error')}: {names}."]
     elif not test.degrees_of_freedom:
         lines = ["Balanced, but no reading can be checked: none is redundant."]
     elif test.passed:
@@ -130,7 +131,7 @@ def _steps(result: Reconciliation, suspects: Sequence[Value]) -> list[str]:
         also = f" If it is sound, check the {others}." if others else ""
         steps.append(f"Check the {value.key}: it {_reads(value.error_size)}.{also}")
     if len(suspects) > 10:
-        steps.append(f"See reconciled.csv for the other {_count(len(suspects) - 10, 'suspect')}.")
+        steps.append(f"See reconciled.csv for the other {counted(len(suspects) - 10, 'suspect')}.")
     if not result.remaining_test.passed:
         steps.append("Look for a missing stream, a leak or a change of stock, or for sds that are too small.")
     steps += _zeros([result])
@@ -233,7 +234,3 @@ def _having(result: Reconciliation, status: str) -> list[str]:
 
 def _reads(size: float) -> str:
     return f"reads about {float(f'{abs(size):.3g}'):g} too {'high' if size > 0 else 'low'}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

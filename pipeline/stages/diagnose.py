@@ -17,7 +17,8 @@ def diagnose(
 ) -> Outcome:
     """Find, name and size the faults in a study's log."""
     from ..estimation.estimator import as_frame
-    from ..report.diagnose import date_of, diagnosis_report
+    from ..report.diagnose import diagnosis_report
+    from ..report.log_axis import date_of
     from ..study import Study
 
     loaded = Study.load(study, data=data)
