@@ -78,7 +78,7 @@ def run() -> CaseResult:
     remarks = [
         "The paper says that a constant or ramp pb_CuSO4 loses structural observability, since its cactus "
         f"loses a bud. But other cacti span the graph: the stem {' → '.join(copper.stem)} with the bud "
-        f"{buds}. The rank test agrees, so our verdict differs from the paper's.",
+        f"{buds}. So our verdict differs from the paper's, and the table has the rank test's too.",
         f"Five constants cannot be matched to four sensors: at a steady state, "
         f"{competition(five.structure)}. The rank test finds the same variables lost while the inputs are "
         "held, and none once they move."

@@ -59,7 +59,7 @@ def quiet_run(study: Study, seed: int) -> dict[str, int]:
 
 def fault_table(study: Study, full: bool = False) -> CaseResult:
     """The claims, figures and tables to add to those of `study`, the circuit's closed loop."""
-    faults, (seeds, quiet_seeds, method) = table_faults(study), (3, 15, "pf") if full else (1, 1, "ekf")
+    faults, (seeds, quiet_seeds, method) = table_faults(study), (3, 40, "pf") if full else (1, 1, "ekf")
     runs = campaign(faulty_run, study, seeds, {"case": range(len(faults)), "method": [method]}).frame()
     quiet = campaign(quiet_run, study, quiet_seeds).frame()
     right, hours, alarms = int(runs["is_right"].sum()), QUIET_HOURS * quiet_seeds, int(quiet["alarms"].sum())

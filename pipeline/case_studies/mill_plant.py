@@ -1,6 +1,6 @@
 """The simulated milling circuit of Olivier, Huang and Craig: 20 hours under three PI loops."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ def _circuit() -> Simulator:
     return Simulator(model, STEP, variables=model.names("input", "output"))
 
 
-@cache
+@lru_cache(maxsize=32)
 def simulate(seed: int, hours: float = HOURS) -> pd.DataFrame:
     """The true course of every variable, with each sensor's noisy readings as NAME_read."""
     circuit, usual = _circuit(), operating_point()

@@ -100,7 +100,7 @@ def case_result(
         "data that is not published, so its numbers are a guide and not the same test.",
         "The paper draws the inlet density at random on each row. Estimating it within the same bounds is "
         f"{drawn.density / best.density:.1f} times as accurate. An EKF that estimates it reaches "
-        f"{trials['ekf'].density:.2g}: on this run the gain comes from that, and not from the window.",
+        f"{trials['ekf'].density:.2g} with no window, against the MHE's {best.density:.2g}.",
         "The inlet density reaches the flow only through the outlet density, so no unknown-input observer "
         "exists in continuous time. Ours is designed on the sampled model. It must differentiate the flow "
         "to find the density, and its error is mostly magnified noise.",

@@ -37,7 +37,7 @@ class Explanation:
     def is_sized(self) -> bool:
         """Whether each stuck value is known closely. A controller will pin its input there."""
         stuck = [ranking[0] for ranking in self.rankings if ranking[0].kind == "stuck"]
-        return all((fault.size_sd or 0) <= _CLOSE * abs(fault.size) for fault in stuck)
+        return all(f.size_sd is not None and f.size_sd <= _CLOSE * abs(f.size) for f in stuck)
 
 
 @dataclass(frozen=True)

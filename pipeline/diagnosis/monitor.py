@@ -96,7 +96,7 @@ class Monitor(Core):
 
     def run(self, table: "pd.DataFrame") -> "pd.DataFrame":
         """`step` on each row of a table with the study's columns, from where the monitor stands."""
-        log = self.estimator._read_table(table, self)  # type: ignore[arg-type]
+        log = self.estimator.read_table(table, self)  # type: ignore[arg-type]
         return as_frame(log, self.filter(log))
 
     def filter(self, log: Log) -> Estimates:

@@ -39,13 +39,13 @@ class Estimator(Core):
 
     def __init__(self, problem: Problem, options: EstimatorSettings, read_table: TableReader) -> None:
         module, _, name = METHODS[options.method].partition(".")
-        self.problem, self.options, self._read_table = problem, options, read_table
+        self.problem, self.options, self.read_table = problem, options, read_table
         self.method: Method = getattr(import_module(f".{module}", __package__), name)(problem, options)
         super().__init__(self.method.fastest())
 
     def run(self, table: "pd.DataFrame") -> "pd.DataFrame":
         """`step` on each row of a table with the study's columns, from where the estimator stands."""
-        log = self._read_table(table, self)
+        log = self.read_table(table, self)
         # Names that would clash in the table are refused before any row is run.
         Estimates(self.layout, np.empty(0), np.empty((0, self.layout.result_length))).columns()
         return as_frame(log, self.filter(log))

@@ -114,7 +114,7 @@ def _estimator(
         if settings.diagnose:
             raise InputError("[control] diagnose: faults show only in readings. Add a [sensors] table.")
         return None
-    estimator = Estimator(problem, study.tables.estimator, study._continued)
+    estimator = Estimator(problem, study.tables.estimator, study.continued_log)
     if settings.diagnose:
         return Monitor(estimator, study.tables.diagnosis)
     if waits := [fault.told - fault.onset for fault in settings.faults if fault.told is not None]:

@@ -93,7 +93,7 @@ class Study:
         """A compiled estimator at its start. `options` replace keys of the [estimator] table."""
         chosen: Any = self.tables.estimator.given() | options | ({"method": method} if method else {})
         with located(self.path):
-            return Estimator(self.problem(), Tables(estimator=chosen).estimator, self._continued)
+            return Estimator(self.problem(), Tables(estimator=chosen).estimator, self.continued_log)
 
     def monitor(self, method: str | None = None, **options: Any) -> Monitor:
         """`estimator(method, **options)` in a monitor, which finds faults and corrects for them."""
@@ -166,7 +166,7 @@ class Study:
             warnings.warn(message, PlantcWarning, stacklevel=3)
         return log
 
-    def _continued(self, table: "pd.DataFrame", estimator: Estimator) -> Log:
+    def continued_log(self, table: "pd.DataFrame", estimator: Estimator) -> Log:
         """`table` on the estimator's clock, with gaps in its first inputs filled from the rows before."""
         if estimator.time is None:
             return self._read(table)
