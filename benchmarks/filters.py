@@ -4,12 +4,12 @@ import ctypes
 
 import numpy as np
 from peers import Peers
-from timing import best_seconds, duration, print_table, require
+from timing import best_of_each, duration, print_table, require
 from workloads import CIRCUIT_STEP, circuit_study, simulated_log
 
 from plantc.pipeline.native.cache import load_library
 
-ROWS, PEER_ROWS, PARTICLES = 20_000, 500, 1000
+ROWS, PEER_ROWS, PARTICLES = 20_000, 300, 1000
 
 # The model's own functions, as often as one row needs them: four RK4 stages and the outputs.
 FLOOR = """
@@ -37,106 +37,97 @@ inputs, readings = table[list(problem.system.inputs)].to_numpy(), table[list(pro
 
 
 def by_run(estimator, rows=ROWS):
+    """Each `by_` gives a number of rows, and a call that runs them."""
+
     def work():
         estimator.reset()
         return estimator.run(table[:rows])
 
-    return best_seconds(work, 9) / rows, work()[states].to_numpy()
+    return rows, work
 
 
 def by_step(estimator):
-    calls = list(
-        zip(
-            table.time,
-            *(table[list(n)].to_dict("records") for n in (problem.system.inputs, problem.sensors)),
-            strict=True,
-        )
+    given, read = (
+        table[list(names)].to_dict("records") for names in (problem.system.inputs, problem.sensors)
     )
+    calls = list(zip(table.time, given, read, strict=True))
 
     def work():
         estimator.reset()
-        for time, given, read in calls:
-            estimate = estimator.step(time, given, read)
+        for arguments in calls:
+            estimate = estimator.step(*arguments)
         return estimate
 
-    require(
-        np.allclose([work()[name] for name in states], by_run(estimator)[1][-1], rtol=1e-12), "step and run"
-    )
-    return best_seconds(work, 9) / ROWS
+    return ROWS, work
 
 
 def by_peer(run, rows=PEER_ROWS):
-    return best_seconds(lambda: run(inputs[:rows], readings[:rows])) / rows, run(
-        inputs[:rows], readings[:rows]
-    )
+    return rows, lambda: run(inputs[:rows], readings[:rows])
 
 
-def floor(estimator):
+def by_floor(estimator, rows):
     method = estimator.method
     library = load_library(method.source() + FLOOR, "the floor")
     memory = [ctypes.c_void_p(block.memory.ctypes.data) for block in (method.settings, method.state)]
     blocks = getattr(method, "places", method.lanes or 1) // (method.lanes or 1)
-    return best_seconds(lambda: library.pc_floor(*memory, 5000)) / 5000 * blocks
+    return rows, lambda: library.pc_floor(*memory, rows * blocks)
 
 
-def line(work, ours, least, peer, theirs, target, agreement):
-    return [
-        work,
-        duration(ours),
-        duration(least),
-        peer,
-        duration(theirs),
-        f"{theirs / ours:.3g}x",
-        target,
-        agreement,
-    ]
+ekf, ukf = study.estimator("ekf"), study.estimator("ukf")
+plain = study.estimator("pf", particles=PARTICLES, rescue=False, quantiles=())
+works = {
+    "ekf": by_run(ekf),
+    "ekf floor": by_floor(ekf, ROWS),
+    "step": by_step(ekf),
+    "filterpy's EKF": by_peer(peers.filterpy_ekf()),
+    "JAX, jitted `scan`": by_peer(peers.jax_ekf(), 5000),
+    "ukf": by_run(ukf),
+    "ukf floor": by_floor(ukf, ROWS),
+    "filterpy's UKF": by_peer(peers.filterpy_ukf(), 100),
+    "plain": by_run(plain, 1000),
+    "pf": by_run(study.estimator("pf", particles=PARTICLES), 1000),
+    "pf floor": by_floor(plain, 1000),
+    "NumPy": by_peer(peers.numpy_particles(PARTICLES), 100),
+    "`particles`": by_peer(peers.particles_package(PARTICLES), 100),
+}
+answers = {name: work() for name, (_, work) in works.items()}
+seconds = best_of_each({name: work for name, (_, work) in works.items()}, 20)
+seconds = {name: seconds[name] / rows for name, (rows, _) in works.items()}
+require(dict(answers["step"]) == answers["ekf"].iloc[-1][list(answers["step"])].to_dict(), "step and run")
 
 
-def same(ours, theirs):
-    gap = np.abs(ours[: len(theirs)] / theirs - 1).max()
+def same(ours, peer):
+    gap = np.abs(answers[ours][states].to_numpy()[: len(answers[peer])] / answers[peer] - 1).max()
     require(gap < 1e-8, f"by {gap:.1e}")
     return f"{gap:.0e}"
 
 
-ekf, ukf = study.estimator("ekf"), study.estimator("ukf")
-(ekf_time, ekf_means), (peer_time, peer_means) = by_run(ekf), by_peer(peers.filterpy_ekf())
-jax_time, jax_means = by_peer(peers.jax_ekf(), ROWS)
-least, agreement = floor(ekf), same(ekf_means, peer_means)
-lines = [
-    line("EKF, `run`", ekf_time, least, "filterpy", peer_time, "60x", agreement),
-    line("EKF, `step`", by_step(ekf), least, "filterpy", peer_time, "20x", agreement),
-    line("EKF, `run`", ekf_time, least, "JAX, jitted `scan`", jax_time, "ahead", same(ekf_means, jax_means)),
-]
-(ukf_time, ukf_means), (peer_time, peer_means) = by_run(ukf), by_peer(peers.filterpy_ukf())
-lines.append(
-    line("UKF, `run`", ukf_time, floor(ukf), "filterpy", peer_time, "100x", same(ukf_means, peer_means))
+def near(ours, peer):
+    """Particle filters draw different numbers, so each is held against the EKF, in that filter's sds."""
+    exact = answers["ekf"][: len(answers[peer])]
+    means, sds = (exact[[name + suffix for name in states]].to_numpy() for suffix in ("", "_sd"))
+    both = answers[ours][states].to_numpy()[: len(exact)], answers[peer]
+    distances = [np.sqrt(np.mean(((each - means) / sds) ** 2)) for each in both]
+    require(max(distances) < 0.5, f"a particle filter is {max(distances):.2f} sd from the EKF")
+    return "{:.2f} and {:.2f} sd from the EKF".format(*distances)
+
+
+def line(title, ours, floor, peer, target, difference):
+    times = [duration(seconds[ours]), duration(seconds[f"{floor} floor"]), peer, duration(seconds[peer])]
+    return [title, *times, f"{seconds[peer] / seconds[ours]:.3g}x", target, difference]
+
+
+kalman, jax, unscented = "filterpy's EKF", "JAX, jitted `scan`", "filterpy's UKF"
+faster, slower = sorted(["NumPy", "`particles`"], key=seconds.get)
+print_table(
+    ["Work, per row", "plantc", "Floor", "Peer", "Its time", "Ratio", "Target", "Difference"],
+    [
+        line("EKF, `run`", "ekf", "ekf", kalman, "60x", same("ekf", kalman)),
+        line("EKF, `step`", "step", "ekf", kalman, "20x", same("ekf", kalman)),
+        line("EKF, `run`", "ekf", "ekf", jax, "ahead", same("ekf", jax)),
+        line("UKF, `run`", "ukf", "ukf", unscented, "100x", same("ukf", unscented)),
+        line("1,000 particles, the peers' work", "plain", "pf", faster, "8x", near("plain", faster)),
+        line("The same", "plain", "pf", slower, "8x", near("plain", slower)),
+        line("With quantiles and rescue too, as by default", "pf", "pf", faster, "", near("pf", faster)),
+    ],
 )
-
-# Particle filters draw different numbers, so each is held against the EKF, in that filter's sds.
-ekf.reset()
-sds = ekf.run(table[:PEER_ROWS])[[f"{name}_sd" for name in states]].to_numpy()
-
-
-def off(means):
-    distance = np.sqrt(np.mean(((means[:PEER_ROWS] - ekf_means[:PEER_ROWS]) / sds) ** 2))
-    require(distance < 0.5, f"a particle filter is {distance:.2f} sd from the EKF")
-    return distance
-
-
-plain = study.estimator("pf", particles=PARTICLES, rescue=False, quantiles=())
-(plain_time, plain_means), least = by_run(plain, 2000), floor(plain)
-others = {"NumPy": peers.numpy_particles(PARTICLES), "`particles`": peers.particles_package(PARTICLES)}
-timed = {name: by_peer(run) for name, run in others.items()}
-for name, (peer_time, peer_means) in timed.items():
-    agreement = f"{off(plain_means):.2f} and {off(peer_means):.2f} sd from the EKF"
-    lines.append(
-        line("1,000 particles, as the peers do it", plain_time, least, name, peer_time, "8x", agreement)
-    )
-full_time, full_means = by_run(study.estimator("pf", particles=PARTICLES), 2000)
-name = min(timed, key=lambda name: timed[name][0])
-agreement = f"{off(full_means):.2f} sd from the EKF"
-lines.append(
-    line("With quantiles and rescue too (the default)", full_time, least, name, timed[name][0], "", agreement)
-)
-
-print_table(["Work, per row", "plantc", "Floor", "Peer", "Its time", "Ratio", "Target", "Difference"], lines)

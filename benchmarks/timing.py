@@ -3,15 +3,19 @@
 import time
 
 
+def best_of_each(works, rounds):
+    """The least CPU time of each work. They take turns, so that the machine's slow spells hit all alike."""
+    times = {name: [] for name in works}
+    for _ in range(rounds + 1):  # the first warms up
+        for name, work in works.items():
+            began = time.process_time()
+            work()
+            times[name].append(time.process_time() - began)
+    return {name: min(seconds[1:]) for name, seconds in times.items()}
+
+
 def best_seconds(work, repeats=5):
-    """The least CPU time of several calls, after one that warms up."""
-    work()
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
+    return best_of_each({"only": work}, repeats)["only"]
 
 
 def duration(seconds):

@@ -55,8 +55,8 @@ def remarks(full: bool) -> list[str]:
         "the eight-entry matrix as the states' variance per sample, and assume sensor sds of 0.002, 0.1, "
         "0.005, 0.2 and 5.",
         "A stuck valve shows only as far as the controller asks for another value, so the time to isolate it "
-        "depends on the scaling, and does not compare directly with the paper's. Here the controller has "
-        "closed MIW by 0.8 h. A scaling that leaves it near 10 hides the fault until the step at 1 h.",
+        "depends on the scaling, and does not compare directly with the paper's. Ours was picked "
+        "from about ten. One that leaves MIW near 10 at 0.8 h hides the fault until the step at 1 h.",
     ]
 
 
