@@ -17,6 +17,7 @@ from ..estimation.fitting.variables import steady_model
 from ..simulation import Simulator
 from ..simulation.equations import Equations
 from ..simulation.span import choose_span
+from ..simulation.stops import explain_stops
 
 if TYPE_CHECKING:
     from .study import Study
@@ -62,6 +63,8 @@ def simulate_study(study: "Study", log: Log | None, stop: float | None, step: fl
     reported = [*model.names("input", "algebraic", "intermediate", "output"), *sensors]
     simulator = Simulator(model, record.usual_step, tables.integrator, reported)
     series = simulator.run(record.time, record.inputs)
+    if stops := explain_stops(model, record.time, series):
+        warnings.warn(stops, PlantcWarning, stacklevel=3)
     rows = slice(None) if len(time) == len(record.time) else np.searchsorted(record.time, time)
     return Simulation(
         time,

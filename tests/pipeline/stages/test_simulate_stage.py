@@ -80,3 +80,22 @@ def test_bad_options_are_refused(plantc, model, options, message):
     run = plantc("simulate", model, *options)
     assert (run.code, run.out.exists()) == (2, False)
     assert message in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("Modelica.Units.SI.Height h(start = 1); equation der(h) = -0.4;", "h at its min of 0 (by 3 s)"),
+        (
+            "input Real u(start = 2); Real h(start = 0, max = 3), z(start = 1);"
+            "equation der(h) = z; z^3 + z = u + h;",
+            "h at its max of 3 (by 3 s)",
+        ),
+        ("Real h(start = 1, min = 0); equation der(h) = -sqrt(h);", None),  # it empties by itself
+        ("Real h(start = 0, min = 0); equation der(h) = 1;", None),
+    ],
+)
+def test_it_says_when_a_bound_overrules_an_equation(plantc, tmp_path, text, said):
+    (tmp_path / "M.mo").write_text(f"model M {text} end M;")
+    warnings = plantc("simulate", tmp_path / "M.mo", "--stop", 5, "--step", 1).summary["warnings"]
+    assert [said in warning for warning in warnings] == ([True] if said else [])
