@@ -5,6 +5,12 @@
 #include <stdint.h>
 #include <string.h>
 
+#if defined(__GNUC__)
+#define PC_UNUSED __attribute__((unused))
+#else
+#define PC_UNUSED
+#endif
+
 #if defined(__GNUC__) && !defined(PC_PLAIN_C)
 #if defined(__AVX512F__)
 #define PC_WIDTH 8
@@ -14,17 +20,15 @@
 #define PC_WIDTH 2
 #endif
 typedef double pc_vector __attribute__((vector_size(8 * PC_WIDTH), aligned(8), may_alias));
-#define PC_UNUSED __attribute__((unused))
 #define PC_INLINE static inline __attribute__((always_inline, unused))
 #define PC_MODEL static __attribute__((noinline, unused))
 #define PC_LOCAL static __attribute__((unused))
 #else
 #define PC_WIDTH 1
 typedef double pc_vector;
-#define PC_UNUSED
-#define PC_INLINE static inline
-#define PC_MODEL static inline
-#define PC_LOCAL static inline
+#define PC_INLINE static inline PC_UNUSED
+#define PC_MODEL PC_INLINE
+#define PC_LOCAL PC_INLINE
 #endif
 
 #if defined(PC_SIMD_PRAGMAS) || defined(_OPENMP)

@@ -102,6 +102,14 @@ def test_plain_c_has_no_heap_and_no_writable_globals(plantc, study):
     assert all(name.startswith("tank_") for kind, name in symbols if kind in "TR")
 
 
+@pytest.mark.skipif(not shutil.which("clang"), reason="clang is not installed")
+@pytest.mark.parametrize("flags", [[], ["-DPC_PLAIN_C"]])
+def test_clang_has_no_warning(plantc, study, flags):
+    folder = plantc("compile", study).out / "c"
+    done = subprocess.run(["clang", *STRICT, *flags, "-c", "tank.c"], cwd=folder, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
 def test_it_installs_and_runs_where_only_numpy_is(plantc, study, tmp_path):
     package = plantc("compile", study).summary["package"]
     venv.create(tmp_path / "empty")
