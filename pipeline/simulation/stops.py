@@ -17,7 +17,7 @@ def explain_stops(model: Model, time: Array, series: Mapping[str, Array]) -> str
     """Name the states that sat on a bound while their rates pointed past it. Empty if there are none."""
     system = model.system()
     touched = [
-        (k, side, bound, rows)
+        (k, side, bound, rows[:: 1 + len(rows) // _MOST_ROWS])
         for k, name in enumerate(system.states)
         for side, bound in (("min", model[name].min), ("max", model[name].max))
         if len(rows := np.flatnonzero(series[name] == bound))
@@ -25,16 +25,16 @@ def explain_stops(model: Model, time: Array, series: Mapping[str, Array]) -> str
     if not touched:
         return ""
     equations = Equations(system)
-    function, stops = equations.function(), []
-    for k, side, bound, on_bound in touched:
-        rows = on_bound[:: 1 + len(on_bound) // _MOST_ROWS]
-        w, u = (
-            np.reshape([series[name][rows] for name in names], (len(names), len(rows)))
-            for names in ([*system.states, *system.algebraics], system.inputs)
-        )
-        rates = function.map(len(rows))(w, u, time[None, rows])[0][k, :].full().ravel()
-        outward = rates if side == "max" else -rates
-        if len(pushed := rows[outward * np.ptp(time) > _NEGLIGIBLE * equations.scale[k]]):
+    sampled = np.unique(np.concatenate([rows for *_, rows in touched]))
+    w, u = (
+        np.reshape([series[name][sampled] for name in names], (len(names), len(sampled)))
+        for names in ([*system.states, *system.algebraics], system.inputs)
+    )
+    rates = equations.function().map(len(sampled))(w, u, time[None, sampled])[0].full()
+    travel, stops = rates * np.ptp(time), []
+    for k, side, bound, rows in touched:
+        outward = travel[k, np.searchsorted(sampled, rows)] * (1 if side == "max" else -1)
+        if len(pushed := rows[outward > _NEGLIGIBLE * equations.scale[k]]):
             when = f"{time[pushed[0]]:.6g} {model.time_unit}"
             stops.append(f"{system.states[k]} at its {side} of {bound:g} (by {when})")
     if not stops:
