@@ -48,15 +48,20 @@ class Campaign:
         return [run.result for run in self.runs]
 
     def frame(self) -> "pd.DataFrame":
-        """A row for each run: the swept keys, `seed`, then the result's own keys, or else `result`."""
+        """A row for each run: the swept keys, `seed`, then the result's own keys, or else `result`.
+
+        A result's key that is also swept, or is `seed`, becomes `result.<key>`.
+        """
         import pandas as pd
 
+        taken = {"seed"}.union(*(run.point for run in self.runs))
         rows = []
         for run in self.runs:
             is_record = is_dataclass(run.result) and not isinstance(run.result, type)
             result = asdict(run.result) if is_record else run.result
             own = result if isinstance(result, Mapping) else {"result": result}
-            rows.append({**run.point, "seed": run.seed, **own})
+            columns = {f"result.{key}" if key in taken else key: value for key, value in own.items()}
+            rows.append({**run.point, "seed": run.seed, **columns})
         return pd.DataFrame(rows)
 
 

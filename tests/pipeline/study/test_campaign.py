@@ -53,6 +53,21 @@ def test_a_sweep_gives_the_closed_form_in_order(study):
     assert frame["seed"].tolist() == [0, 1, 2] * 2
 
 
+def fitted_gain(study, seed, gain):
+    return {"gain": gain + 0.5, "seed": -1, "rows": 9}
+
+
+def test_a_result_does_not_overwrite_the_swept_key_of_its_name():
+    frame = campaign(fitted_gain, seeds=[4], sweep={"gain": [1, 2]}, workers=1).frame()
+    assert frame.to_dict("list") == {
+        "gain": [1, 2],
+        "seed": [4, 4],
+        "result.gain": [1.5, 2.5],
+        "result.seed": [-1, -1],
+        "rows": [9, 9],
+    }
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_processes_give_identical_results_though_one_is_lost(study, tmp_path):
     found = campaign(partial(estimate, trap=str(tmp_path / "trap")), study, 4, SWEEP, workers=2)
